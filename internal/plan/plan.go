@@ -1,0 +1,69 @@
+// Package plan cuts a topology's graph of steps into stages, and works out the
+// topics and partition counts that they need.
+package plan
+
+// A Plan is a valid topology, bound to an application id.
+type Plan struct {
+	AppID      string
+	Stages     []*Stage // upstream first, except where a stage feeds itself
+	DeadLetter string   // topic
+	Globals    []string // topics that every instance copies whole before it processes
+	// NeedsEnd explains each step that emits nothing until its input ends. It
+	// is nil if there is none, and a mistake unless the run is a batch.
+	NeedsEnd error
+}
+
+// A Stage is the steps between repartitions. Task n of a stage reads partition
+// n of each input that has one, and owns partition n of each changelog.
+type Stage struct {
+	Name   string // stable while the stage's first input is
+	Inputs []*Input
+	Steps  []*Step // upstream first
+	// Changelogs are compacted topics with one partition for each task. The
+	// first holds the task's watermarks; the others belong to stateful steps.
+	Changelogs   []string
+	Repartitions []string // the repartition topics that it writes
+	Sinks        []Sink   // the user's topics that it writes, as far as they are known
+	Stateful     bool
+}
+
+// An InputKind tells where an input's watermark comes from.
+type InputKind uint8
+
+// The kinds of input.
+const (
+	Source      InputKind = iota // a user's topic; from its records
+	Repartition                  // this application's topic; in band
+	Link                         // another application's results; in band
+)
+
+// An Input is a topic that a stage reads.
+type Input struct {
+	Topic string
+	Kind  InputKind
+	// StartAt is where a partition without a committed offset begins: Earliest,
+	// Latest, or the first record at or after a timestamp.
+	StartAt int64
+	// SkipLost continues at the log's start when unread records were deleted.
+	SkipLost bool
+
+	Step *Step
+}
+
+// Values of Input.StartAt, as in Kafka's ListOffsets.
+const (
+	Earliest int64 = -2
+	Latest   int64 = -1
+)
+
+// A Sink is a user's topic that a stage writes.
+type Sink struct {
+	Topic string
+	Link  bool // it must not be compacted
+}
+
+// A Layout gives a plan its partition counts.
+type Layout struct {
+	Tasks      map[string]int32 // by stage name
+	Partitions map[string]int32 // of every input, repartition and changelog topic
+}

@@ -1,0 +1,45 @@
+// Package wire holds the records that enter and leave a task, and every format
+// that panestream puts in a topic apart from changelogs.
+package wire
+
+import "math"
+
+// Times are milliseconds since the Unix epoch. These two lie beyond every event time.
+const (
+	// NoTime is the watermark of an input that has said nothing yet.
+	NoTime int64 = math.MinInt64
+	// EndOfTime is the watermark of a bounded input that has ended.
+	EndOfTime int64 = math.MaxInt64
+)
+
+// A Header is a Kafka record header.
+type Header struct {
+	Key   string
+	Value []byte
+}
+
+// A Record is a committed data record as it was read. A nil key or value is
+// null, which differs from empty.
+type Record struct {
+	Key, Value []byte
+	Headers    []Header
+	Timestamp  int64
+	Offset     int64
+	AppendTime bool // the broker set the timestamp
+}
+
+// An Output is a record to write. Its slices are reused after the call that receives it.
+type Output struct {
+	Topic      string
+	Partition  int32
+	Key, Value []byte
+	Headers    []Header
+	Timestamp  int64
+	Changelog  bool // once committed, it must be copied to the partition's replica
+}
+
+// A Partition names one partition of a topic.
+type Partition struct {
+	Topic string
+	Index int32
+}
