@@ -1,0 +1,103 @@
+package repotest
+
+import (
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// layers lists the library from the top. A package may import its own layer and
+// those below. A directory stands for its sub-directories too, unless they are listed.
+var layers = [][]string{
+	{"."},
+	{"internal"}, // the Kafka runtime, the disk, metrics and the page
+	{"topology"},
+	{"internal/task", "internal/operator"},
+	{"processor"},
+	{"internal/plan"},
+	{"internal/flow"},
+	{"windowstore"},
+	{"changelog", "window", "watermark"},
+	{"internal/pane", "internal/wire"},
+	{"codec"},
+}
+
+// testSupport is for tests and programs. The library never imports it.
+var testSupport = []string{"embedded", "internal/kafkatest"}
+
+// layer returns the index of the longest entry that holds dir, or -1.
+func layer(dir string) int {
+	index, longest := -1, 0
+	for i, dirs := range layers {
+		for _, d := range dirs {
+			if under(dir, d) && len(d) > longest {
+				index, longest = i, len(d)
+			}
+		}
+	}
+	return index
+}
+
+func TestImportsPointDown(t *testing.T) {
+	for _, s := range sources(t) {
+		if s.test || program(s.dir) || under(s.dir, testSupport...) {
+			continue
+		}
+		if layer(s.dir) < 0 {
+			t.Errorf("%s is in no layer", s.path)
+		}
+		for _, dir := range s.imports() {
+			if under(dir, testSupport...) || layer(dir) < layer(s.dir) {
+				t.Errorf("%s must not import %s", s.path, dir)
+			}
+		}
+	}
+}
+
+func TestEmbeddedIsALeaf(t *testing.T) {
+	for _, s := range sources(t) {
+		if s.dir == "embedded" && !s.test && len(s.imports()) > 0 {
+			t.Errorf("%s imports %s", s.path, s.imports())
+		}
+	}
+}
+
+// An example must work when its directory is copied into another module.
+func TestExamplesUseThePublicAPIAlone(t *testing.T) {
+	for _, s := range sources(t) {
+		if !under(s.dir, "examples") || s.test {
+			continue
+		}
+		for _, dir := range s.imports() {
+			if internal(dir) || program(dir) {
+				t.Errorf("%s imports %s", s.path, dir)
+			}
+		}
+	}
+}
+
+// The Protobuf runtime is not on this list: Prometheus and Pebble link it themselves.
+func TestCoreLinksNoBrokerAndNoSchemaCodec(t *testing.T) {
+	banned := []string{
+		"github.com/twmb/franz-go/pkg/kfake", "github.com/twmb/franz-go/pkg/sr", "github.com/hamba/avro",
+		module + "/embedded", module + "/codec/avro", module + "/codec/protobuf", module + "/codec/registry",
+	}
+	var core []string
+	for _, s := range sources(t) {
+		if !s.test && slices.Contains([]string{".", "topology", "processor", "window", "watermark", "codec"}, s.dir) {
+			core = append(core, "./"+s.dir)
+		}
+	}
+	cmd := exec.Command("go", append([]string{"list", "-deps"}, core...)...)
+	cmd.Dir = root
+	out, err := cmd.Output()
+	if err != nil || !strings.Contains(string(out), module+"/codec\n") {
+		t.Fatalf("go list: %v\n%s", err, out)
+	}
+	for dep := range strings.FieldsSeq(string(out)) {
+		if under(dep, banned...) || dep == "testing" {
+			t.Errorf("the core links %s", dep)
+		}
+	}
+}
