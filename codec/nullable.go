@@ -1,5 +1,7 @@
 package codec
 
+import "errors"
+
 // Nullable lets a topic's values be null: a null value is read as a nil
 // pointer, and a nil pointer is written as null. With any other codec, a
 // stream's record that has a null value is a dead letter.
@@ -18,10 +20,13 @@ func (c nullable[T]) Append(dst []byte, v *T) ([]byte, error) {
 }
 
 func (c nullable[T]) Decode(data []byte) (*T, error) {
-	if len(data) == 0 || data[0] == 0 {
+	switch {
+	case len(data) == 1 && data[0] == 0:
 		return nil, nil
+	case len(data) > 0 && data[0] == 1:
+		return c.DecodeNullable(data[1:])
 	}
-	return c.DecodeNullable(data[1:])
+	return nil, errors.New("a nullable value is a lone 0 byte, or a 1 byte and the value")
 }
 
 func (c nullable[T]) Format() string { return "nullable " + c.inner.Format() }

@@ -1,0 +1,103 @@
+// Package registry connects the Avro, Protobuf and JSON Schema codecs to a schema
+// registry that speaks Confluent's REST API.
+//
+// A codec fetches each schema once, when a record first needs it. A failure of
+// the registry, be it an outage, refused credentials or a refused schema, wraps
+// [github.com/panestream/panestream/codec.ErrUnavailable], so the record waits
+// and is tried again. A record that names an unknown schema is a dead letter.
+package registry
+
+import (
+	"crypto/tls"
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/sr"
+
+	"github.com/panestream/panestream/codec/internal/schemas"
+)
+
+// A Client reaches one registry. Codecs may share it. It keeps no connection
+// open, so there is nothing to close.
+type Client schemas.Client
+
+// An Option configures a [Client].
+type Option interface{ apply(*config) }
+
+type option func(*config)
+
+func (o option) apply(c *config) { o(c) }
+
+type config struct {
+	authorize  func(*http.Request) error
+	tls        *tls.Config
+	timeout    time.Duration
+	lookUpOnly bool
+}
+
+// BasicAuth sends a user name and password, or an API key and its secret.
+func BasicAuth(user, password string) Option {
+	return option(func(c *config) {
+		c.authorize = func(r *http.Request) error {
+			r.SetBasicAuth(user, password)
+			return nil
+		}
+	})
+}
+
+// BearerToken sends the token that the function returns for each request, so it can be renewed.
+func BearerToken(token func() (string, error)) Option {
+	return option(func(c *config) {
+		c.authorize = func(r *http.Request) error {
+			t, err := token()
+			r.Header.Set("Authorization", "Bearer "+t)
+			return err
+		}
+	})
+}
+
+// TLS sets the authorities to trust and the client's certificate for https URLs.
+func TLS(settings *tls.Config) Option { return option(func(c *config) { c.tls = settings.Clone() }) }
+
+// Timeout bounds each request, during which the calling worker waits. The default is 2 s.
+func Timeout(d time.Duration) Option { return option(func(c *config) { c.timeout = d }) }
+
+// LookUpOnly never registers a schema: writing waits until somebody else has. It is
+// auto.register.schemas=false in Confluent's clients.
+func LookUpOnly() Option { return option(func(c *config) { c.lookUpOnly = true }) }
+
+// New returns a client for a URL such as "https://registry.example.com:8081", or
+// for several, separated by commas, which are tried in turn until one answers.
+// It makes no request.
+func New(urls string, opts ...Option) (*Client, error) {
+	c := config{timeout: 2 * time.Second}
+	for _, opt := range opts {
+		opt.apply(&c)
+	}
+	if c.timeout <= 0 {
+		return nil, errors.New("the registry's timeout must be positive")
+	}
+	var bases []string
+	for raw := range strings.SplitSeq(urls, ",") {
+		// These errors do not quote the URL, which may hold a secret.
+		u, err := url.Parse(strings.TrimSpace(raw))
+		if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+			return nil, errors.New("a registry's URL must look like https://host:port")
+		}
+		if strings.ContainsAny(raw, "@?#") {
+			return nil, errors.New("a registry's URL must hold no credentials or query; use registry.BasicAuth or registry.BearerToken")
+		}
+		bases = append(bases, u.String())
+	}
+	// Requests are rare, and an idle connection would keep goroutines alive after Run.
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: c.tls, DisableKeepAlives: true}
+	api, err := sr.NewClient(sr.URLs(bases...), sr.UserAgent("panestream"), sr.PreReq(c.authorize),
+		sr.HTTPClient(&http.Client{Transport: transport, Timeout: c.timeout}))
+	if err != nil {
+		return nil, err
+	}
+	return (*Client)(schemas.NewClient(api, c.lookUpOnly)), nil
+}
