@@ -1,0 +1,62 @@
+package window
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/panestream/panestream/internal/pane"
+)
+
+// An Option sets the when or the how of a windowed step.
+type Option interface {
+	// Configure is for package topology.
+	Configure(*pane.Policy)
+}
+
+type option func(*pane.Policy)
+
+func (o option) Configure(p *pane.Policy) { o(p) }
+
+// When sets the trigger. The default emits a pane when the window is complete,
+// and another for each late record.
+func When(t Trigger) Option {
+	return option(func(p *pane.Policy) { p.Trigger = nodeOf(t) })
+}
+
+// AllowedLateness keeps a window for d of event time after it is complete.
+// Records that come later than that are too late. The default is none, or, over
+// another window's results, the lateness of that window.
+func AllowedLateness(d time.Duration) Option {
+	return option(func(p *pane.Policy) {
+		lateness, err := pane.Millis("the allowed lateness", d, 0)
+		p.Lateness, p.LatenessSet, p.Errs = lateness, true, append(p.Errs, err)
+	})
+}
+
+// SkipUnchangedOnTime leaves out the on-time pane of a window that has had no
+// record since its last early pane. By default it repeats the value, so that
+// readers learn that the window is complete.
+func SkipUnchangedOnTime() Option { return option(func(p *pane.Policy) { p.NoRepeat = true }) }
+
+// A Mode is an [Option] that says how the panes of one window relate.
+type Mode uint8
+
+const (
+	// Discarding panes hold only the records since the window's last pane.
+	Discarding = Mode(pane.Discarding)
+	// Accumulating panes hold all of the window's records so far. It is the
+	// default, except for sessions and over retractions.
+	Accumulating = Mode(pane.Accumulating)
+	// Retracting panes accumulate, and each comes after a retraction of the
+	// panes that it replaces.
+	Retracting = Mode(pane.Retracting)
+)
+
+// Configure is for package topology.
+func (m Mode) Configure(p *pane.Policy) {
+	if m < Discarding || m > Retracting {
+		p.Errs = append(p.Errs, fmt.Errorf("%d is not a mode; use window.Discarding, Accumulating or Retracting", m))
+		return
+	}
+	p.Mode = pane.Mode(m)
+}

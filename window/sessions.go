@@ -1,0 +1,49 @@
+package window
+
+import (
+	"errors"
+	"time"
+
+	"github.com/panestream/panestream/internal/pane"
+)
+
+// Sessions group a key's records that follow one another by less than gap. A
+// session ends one gap after its last record. Its bounds change as records
+// come, so sessions are [Retracting] unless another mode is chosen.
+func Sessions(gap time.Duration) Kind {
+	millis, err := pane.Millis("the session gap", gap, time.Millisecond)
+	return builtIn(sessions[struct{}]{longest: millis}, err, "sessions %s", pane.Duration(millis))
+}
+
+// SessionsBy is like [Sessions], but each record says how long to wait for the
+// next. A gap is kept between one millisecond and longest.
+func SessionsBy[V any](longest time.Duration, gap func(V) time.Duration) Kind {
+	millis, err := pane.Millis("the longest session gap", longest, time.Millisecond)
+	if gap == nil {
+		err = errors.New("window.SessionsBy needs a function")
+	}
+	k := Define("sessions by record", sessions[V]{millis, gap})
+	k.declared.Err = err
+	return k
+}
+
+type sessions[V any] struct {
+	longest int64
+	gap     func(V) time.Duration
+}
+
+func (s sessions[V]) Assign(dst []Window, _ []byte, t int64, value V) []Window {
+	gap := s.longest
+	if s.gap != nil {
+		gap = min(gap, max(1, s.gap(value).Milliseconds()))
+	}
+	return append(dst, Window{t, t + gap})
+}
+
+func (sessions[V]) Merge(first, second Window) (Window, bool) {
+	return Window{first.Start, max(first.End, second.End)}, second.Start < first.End
+}
+
+func (s sessions[V]) LongestProposal() time.Duration {
+	return time.Duration(s.longest) * time.Millisecond
+}

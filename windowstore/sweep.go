@@ -1,0 +1,240 @@
+package windowstore
+
+import (
+	"bytes"
+	"strings"
+
+	"github.com/RaduBerinde/btreemap"
+
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// A Sweep walks a table in order of time: windows as they end, or timers as
+// they come due. The table's groups must all be width bytes long, and start
+// with a time that sorts as bytes.
+//
+// A sweep keeps a cursor, because seeking over the deletions that it leaves in
+// the replica would be slow.
+type Sweep[S any] struct {
+	table  *Table[S]
+	width  int
+	drains bool
+
+	from  []byte // no earlier group is left to visit
+	due   int64  // the time of the first group at or after from, if known
+	known bool
+
+	// The group being visited, which may take several commits.
+	current  []byte
+	visiting bool
+	queue    []uint32
+	queued   int    // the position in queue
+	cursor   []byte // the next member to read from the replica; nil when it is read
+	resume   []byte // the member from which queue was read; empty if it came from the cache
+	refilled bool   // something was added at or before current
+
+	// What the replica answered when last asked for its first group from a point on.
+	askedFrom, coldGroup []byte
+
+	member [inlineKey]byte // of the entry being visited
+	taken  S               // its value, once drained
+}
+
+// Drain returns a sweep that deletes each entry that it visits. It goes back for
+// an entry that is added behind it.
+func (t *Table[S]) Drain(width int) *Sweep[S] { return t.sweep(width, wire.NoTime, true) }
+
+// Pass returns a sweep that leaves entries in place, and starts after a time.
+// It never goes back, but may visit an entry twice.
+func (t *Table[S]) Pass(width int, after int64) *Sweep[S] {
+	return t.sweep(width, wire.Shift(after, 1), false)
+}
+
+func (t *Table[S]) sweep(width int, from int64, drains bool) *Sweep[S] {
+	if t.ordered == nil {
+		t.ordered = btreemap.New[string, struct{}](16, strings.Compare)
+	}
+	s := &Sweep[S]{table: t, width: width, drains: drains}
+	s.moveTo(from)
+	t.sweeps = append(t.sweeps, s)
+	return s
+}
+
+func (s *Sweep[S]) moveTo(t int64) {
+	s.from = append(wire.AppendTime(s.from[:0], t), make([]byte, s.width-8)...)
+}
+
+// notice learns of a new entry.
+func (s *Sweep[S]) notice(group []byte) {
+	if s.visiting && s.drains && bytes.Compare(group, s.current) <= 0 {
+		s.refilled = true
+	}
+	if bytes.Compare(group, s.from) < 0 {
+		if !s.drains {
+			return
+		}
+		s.from = append(s.from[:0], group...)
+	}
+	s.due = min(s.due, wire.Time(group))
+}
+
+// forgetCache goes on from the replica alone, which by now has every entry.
+func (s *Sweep[S]) forgetCache() {
+	if s.visiting && s.queued < len(s.queue) {
+		s.cursor = append([]byte{}, s.resume...)
+	}
+	s.queue, s.queued, s.askedFrom = nil, 0, nil
+}
+
+// Due returns a time at or before that of the next entry. It is the greatest
+// int64 if there is none before then.
+func (s *Sweep[S]) Due() int64 {
+	if !s.known {
+		s.due, s.known = wire.EndOfTime, true
+		if group, ok := s.nextGroup(); ok {
+			s.due = wire.Time([]byte(group[:8]))
+		}
+	}
+	return s.due
+}
+
+// First returns exactly the time of a draining sweep's next entry, or the
+// greatest int64.
+func (s *Sweep[S]) First() int64 {
+	for s.enter(wire.EndOfTime) {
+		s.table.warm(s.current)
+		if g := s.table.findGroup(s.current); g != nil && g.first != 0 {
+			s.visiting = false
+			return s.due
+		}
+		s.leave()
+	}
+	return wire.EndOfTime
+}
+
+// Restart goes back to the table's first entry.
+func (s *Sweep[S]) Restart() {
+	s.moveTo(wire.NoTime)
+	s.visiting, s.known = false, false
+}
+
+// Through visits the entries whose time is at most t. A visit may change the
+// table. Through returns false if it stopped because memory is full; call it
+// again after the commit. The slices are valid during the visit.
+func (s *Sweep[S]) Through(t int64, visit func(group, key []byte, value *S)) (done bool) {
+	for s.visiting || s.Due() <= t {
+		if !s.visiting && !s.enter(t) {
+			break
+		}
+		if !s.visitGroup(visit) {
+			return false
+		}
+		s.leave()
+	}
+	return true
+}
+
+func (s *Sweep[S]) enter(t int64) bool {
+	group, ok := s.nextGroup()
+	if !ok {
+		s.due = wire.EndOfTime
+		return false
+	}
+	s.current = append(s.current[:0], group...)
+	if s.due = wire.Time(s.current); s.due > t {
+		return false
+	}
+	copy(s.from, s.current)
+	s.visiting, s.refilled, s.cursor, s.resume = true, false, nil, s.resume[:0]
+	s.queue, s.queued = s.table.members(s.queue[:0], s.table.findGroup(s.current)), 0
+	if s.table.groupIsCold(s.current) {
+		s.cursor = []byte{}
+	}
+	return true
+}
+
+func (s *Sweep[S]) leave() {
+	s.visiting, s.known = false, false
+	if s.refilled {
+		return
+	}
+	for i := s.width - 1; i >= 0; i-- {
+		if s.from[i]++; s.from[i] != 0 {
+			return
+		}
+	}
+	// That was the last group there can be. The end of time comes only once.
+	s.from = append(bytes.Repeat([]byte{0xff}, s.width), 0)
+}
+
+func (s *Sweep[S]) visitGroup(visit func(group, key []byte, value *S)) bool {
+	t := s.table
+	for {
+		for s.queued < len(s.queue) {
+			n := s.queue[s.queued]
+			s.queued++
+			e := t.cache.at(n)
+			if e.flags&live == 0 || t.numbered[e.group].name != string(s.current) {
+				continue
+			}
+			// The visit may free the entry, and with it an inline key.
+			key := t.cache.keyOf(e)
+			if e.keyLen != longKey {
+				key = append(s.member[:0], key...)
+			}
+			if s.drains {
+				s.taken = e.value
+				t.delete(n, e)
+				visit(s.current, key, &s.taken)
+			} else {
+				visit(s.current, key, &e.value)
+			}
+			if t.store.account.Pool.Full() {
+				return false
+			}
+		}
+		if s.cursor == nil {
+			return true
+		}
+		const chunk = 1024
+		s.resume = append(s.resume[:0], s.cursor...)
+		s.queue, s.cursor = t.loadFrom(s.queue[:0], s.current, s.cursor, chunk)
+		s.queued = 0
+	}
+}
+
+// nextGroup returns the first group at or after the cursor.
+func (s *Sweep[S]) nextGroup() (group string, ok bool) {
+	if len(s.from) > s.width {
+		return "", false
+	}
+	s.table.ordered.AscendFunc(btreemap.GE(string(s.from)), btreemap.Max[string](), func(name string, _ struct{}) bool {
+		group, ok = name, true
+		return false
+	})
+	if cold := s.nextColdGroup(); cold != nil && (!ok || string(cold) < group) {
+		return string(cold), true
+	}
+	return group, ok
+}
+
+func (s *Sweep[S]) nextColdGroup() []byte {
+	t := s.table
+	if !t.isCold(s.from) {
+		return nil
+	}
+	// Until an eviction, whatever the replica gains is in the cache too.
+	if s.askedFrom != nil && bytes.Compare(s.askedFrom, s.from) <= 0 && (s.coldGroup == nil || bytes.Compare(s.from, s.coldGroup) <= 0) {
+		return s.coldGroup
+	}
+	s.askedFrom, s.coldGroup = append(s.askedFrom[:0], s.from...), nil
+	t.store.must(t.store.replica.Scan(bytes.Clone(t.groupPrefix(string(s.from))), successor(t.coldThrough), func(key, _ []byte) bool {
+		group, _ := t.parse(key)
+		if len(group) != s.width {
+			t.store.must(wire.ErrCorrupt)
+		}
+		s.coldGroup = bytes.Clone(group)
+		return false
+	}))
+	return s.coldGroup
+}
