@@ -79,11 +79,15 @@ func (t *Table[S]) Delete(group, key []byte) {
 	}
 }
 
-// Logged reports whether a commit has logged the entry, so that changing it
-// would log it again.
-func (t *Table[S]) Logged(group, key []byte) bool {
-	_, e := t.find(group, key)
-	return e != nil && e.flags&stored != 0
+// Unlogged reports whether an entry was created since the last commit, so that
+// changing it adds no record to the changelog.
+func (t *Table[S]) Unlogged(group, key []byte) bool {
+	g := t.findGroup(group)
+	if g == nil {
+		return false
+	}
+	_, e := t.cache.find(g.number, key)
+	return e != nil && e.flags&stored == 0
 }
 
 // Scan visits a group's entries in the order of their keys, until visit returns

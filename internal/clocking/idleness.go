@@ -72,9 +72,9 @@ func (i *Idleness) Proven(at, watermark int64) int64 {
 		return watermark
 	}
 	i.pending = nil
-	if elapsed := at - i.driftedTo; !seen.quiet || seen.target > watermark {
+	if elapsed := at - i.driftedTo; seen.target > watermark {
 		i.driftedTo = at // the others have accounted for the time until now
-	} else if i.Drifts && elapsed >= DriftStep {
+	} else if i.Drifts && seen.quiet && elapsed >= DriftStep {
 		watermark, i.driftedTo = max(watermark, min(at, wire.Shift(watermark, elapsed))), at
 	}
 	return max(watermark, seen.target)

@@ -99,16 +99,23 @@ func (n *Node) Has(op Op) bool {
 }
 
 // FiresEarly reports whether the trigger can fire before its window is complete.
-func (n *Node) FiresEarly() bool {
+func (n *Node) FiresEarly() bool { return n.fires(false) }
+
+// CanFire reports whether the trigger can fire at all.
+func (n *Node) CanFire() bool { return n.fires(true) }
+
+func (n *Node) fires(complete bool) bool {
 	switch n.Op {
-	case Watermark, Never:
+	case Watermark:
+		return complete
+	case Never:
 		return false
 	case Sequence:
-		return len(n.Children) > 0 && n.Children[0].FiresEarly()
+		return len(n.Children) > 0 && n.Children[0].fires(complete)
 	case All:
-		return !slices.ContainsFunc(n.Children, func(child *Node) bool { return !child.FiresEarly() })
+		return !slices.ContainsFunc(n.Children, func(child *Node) bool { return !child.fires(complete) })
 	default:
-		return n.isLeaf() || slices.ContainsFunc(n.Children, (*Node).FiresEarly)
+		return n.isLeaf() || slices.ContainsFunc(n.Children, func(child *Node) bool { return child.fires(complete) })
 	}
 }
 

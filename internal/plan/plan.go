@@ -5,7 +5,7 @@ package plan
 // A Plan is a valid topology, bound to an application id.
 type Plan struct {
 	AppID      string
-	Stages     []*Stage // upstream first, except where a stage feeds itself
+	Stages     []*Stage // in the order of their first steps
 	DeadLetter string   // topic
 	Globals    []string // topics that every instance copies whole before it processes
 	// NeedsEnd explains each step that emits nothing until its input ends. It
@@ -46,6 +46,10 @@ type Input struct {
 	StartAt int64
 	// SkipLost continues at the log's start when unread records were deleted.
 	SkipLost bool
+	// IdleTimeout is in milliseconds. Zero is the application's; negative, never.
+	IdleTimeout int64
+	Awaited     bool // its idle partitions follow only its own
+	Drifts      bool // its watermark follows the clock when all input is quiet
 
 	Step *Step
 }
@@ -66,4 +70,33 @@ type Sink struct {
 type Layout struct {
 	Tasks      map[string]int32 // by stage name
 	Partitions map[string]int32 // of every input, repartition and changelog topic
+}
+
+// InputOf returns the input that a step reads, or nil.
+func (s *Stage) InputOf(step *Step) *Input {
+	for _, in := range s.Inputs {
+		if in.Step == step {
+			return in
+		}
+	}
+	return nil
+}
+
+// Combiner returns what the step behind a repartition's reader offers for
+// aggregating ahead of it, or nil if any other step needs the records too.
+func (p *Plan) Combiner(reader *Step) any {
+	var takers []*Step
+	for _, stage := range p.Stages {
+		for _, s := range stage.Steps {
+			for _, in := range s.Inputs {
+				if in.Step == reader {
+					takers = append(takers, s)
+				}
+			}
+		}
+	}
+	if len(takers) != 1 {
+		return nil
+	}
+	return takers[0].Combine
 }

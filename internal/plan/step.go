@@ -1,12 +1,36 @@
 package plan
 
-// A Step is one node of a topology.
+import (
+	"fmt"
+
+	"github.com/panestream/panestream/internal/flow"
+)
+
+// A Step is one node of a topology. It is shared by every plan of its graph.
 type Step struct {
-	ID     int    // its position in the order of declaration
-	Kind   string // such as "map"
-	Name   string // of a stateful step or a repartition; else empty
-	Detail string // for descriptions
-	Inputs []Port
+	ID      int    // its position in the order of declaration
+	Kind    string // such as "map"
+	Name    string // of a stateful step or a repartition; else empty
+	Detail  string // for descriptions
+	Inputs  []Port
+	Outputs int
+	// Final says that the step is of use even if nothing takes its output.
+	Final bool
+
+	// Shape makes the step stateful. It describes everything that decides how
+	// its stored state is read; state of another shape is refused.
+	Shape string
+
+	Source *Input // for a step that reads a user's topic or a link
+	Sink   *Sink  // for a step that writes a topic whose name is known
+	// A repartition is two steps of one name, which point at each other.
+	Writer, Reader *Step
+	// Combine is passed to the writer of a repartition that feeds only this step.
+	Combine any
+	// Query is what package topology needs to read the step's committed state.
+	Query any
+
+	Build func(*flow.Site) flow.Operator
 }
 
 // A Port is one output of a step.
@@ -14,3 +38,54 @@ type Port struct {
 	Step   *Step
 	Output int
 }
+
+// Label names the step in an error.
+func (s *Step) Label() string {
+	switch {
+	case s.Name != "":
+		return fmt.Sprintf("%s %q", s.Kind, s.Name)
+	case s.Source != nil:
+		return fmt.Sprintf("%s %q", s.Kind, s.Source.Topic)
+	case s.Sink != nil:
+		return fmt.Sprintf("%s %q", s.Kind, s.Sink.Topic)
+	default:
+		return fmt.Sprintf("%s (step %d)", s.Kind, s.ID+1)
+	}
+}
+
+// A Graph is the steps of a topology as they were declared, each after its inputs.
+type Graph struct {
+	steps    []*Step
+	mistakes []error
+	needsEnd []error
+	globals  []string
+}
+
+// Add declares a step.
+func (g *Graph) Add(s *Step) *Step {
+	s.ID = len(g.steps)
+	g.steps = append(g.steps, s)
+	return s
+}
+
+// Fail records a step's mistakes. It ignores nil, and takes joined errors apart.
+func (g *Graph) Fail(s *Step, errs ...error) {
+	for _, err := range errs {
+		if joined, ok := err.(interface{ Unwrap() []error }); ok {
+			g.Fail(s, joined.Unwrap()...)
+		} else if err != nil {
+			g.mistakes = append(g.mistakes, fmt.Errorf("%s: %w", s.Label(), err))
+		}
+	}
+}
+
+// NeedsEnd records why a step emits nothing unless its input ends.
+func (g *Graph) NeedsEnd(s *Step, why error) {
+	g.needsEnd = append(g.needsEnd, fmt.Errorf("%s: %w", s.Label(), why))
+}
+
+// AddGlobal declares a topic that every instance holds whole.
+func (g *Graph) AddGlobal(topic string) { g.globals = append(g.globals, topic) }
+
+// Owns reports whether the step was declared in this graph.
+func (g *Graph) Owns(s *Step) bool { return s != nil && s.ID < len(g.steps) && g.steps[s.ID] == s }

@@ -80,12 +80,12 @@ func DefaultLimits() Limits {
 
 // A Feed supplies one input partition. No method blocks.
 type Feed interface {
-	// Seek drops what is buffered, and continues at an offset.
-	Seek(offset int64)
+	// SeekTo drops what is buffered, and continues at an offset.
+	SeekTo(offset int64)
 	// Next returns the next buffered records, if any, and the position after
 	// them. The position also passes transaction markers and aborted batches,
 	// so it can move without records. The records are valid until the next
-	// call of Next or Seek.
+	// call of Next or SeekTo.
 	Next() (records []wire.Record, position int64)
 	// CaughtUp reports whether the position that Next last returned had reached
 	// the log's high watermark, and the clock reading from before the broker was

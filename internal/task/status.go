@@ -1,6 +1,38 @@
 package task
 
-import "github.com/panestream/panestream/internal/wire"
+import (
+	"slices"
+
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// Status returns the task's progress.
+func (t *Task) Status() Status {
+	s := Status{Stage: t.stage.Name, Partition: t.partition, Watermark: t.watermark()}
+	if t.stalled != nil {
+		s.Stalled = t.stalled.Error()
+	}
+	for _, in := range t.inputs {
+		_, caughtUp := in.caughtUp()
+		s.Inputs = append(s.Inputs, InputStatus{
+			Partition: in.partition, Position: in.position, Committed: in.committed,
+			Watermark: in.watermark, Holder: in.inlet.Holder(),
+			Idle: in.idleness.Idle, CaughtUp: caughtUp, Paused: in.paused,
+			Awaited: in.declared.Awaited, Drifts: in.declared.Drifts, LastRecord: in.idleness.LastRecord,
+		})
+	}
+	for _, st := range t.states[min(1, len(t.states)):] {
+		step := StepStatus{
+			Name: st.name, Watermark: s.Watermark, OutputWatermark: s.Watermark,
+			Entries: st.account.Entries, CacheBytes: st.account.Used,
+		}
+		if st.timed != nil {
+			step.Watermark, step.OutputWatermark = slices.Min(st.timed.in), st.timed.out
+		}
+		s.Steps = append(s.Steps, step)
+	}
+	return s
+}
 
 // Status is a copy of a task's progress, which another goroutine may keep.
 type Status struct {

@@ -60,6 +60,17 @@ func AppendKeySuffix(dst []byte, start, end int64) []byte {
 	return appendInstant(append(appendInstant(append(dst, '@'), start), '/'), end)
 }
 
+// FormatTime writes a time or a watermark for people.
+func FormatTime(millis int64) string {
+	switch millis {
+	case NoTime:
+		return "none"
+	case EndOfTime:
+		return "the end of time"
+	}
+	return string(appendInstant(nil, millis))
+}
+
 func appendInstant(dst []byte, millis int64) []byte {
 	t := time.UnixMilli(millis).UTC()
 	// The time package has a fast path for this layout, but none for one with milliseconds.

@@ -1,0 +1,155 @@
+package flow
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+
+	"github.com/panestream/panestream/internal/budget"
+	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// An Outbox holds a task's outputs until it commits. The panes of one window
+// differ only in partition, key and value, so the rest, their setting, is stored
+// once for a run of them.
+type Outbox struct {
+	Account budget.Account
+
+	chunks           [][]byte
+	size             int64
+	setting, scratch []byte
+}
+
+// Each entry starts with its kind.
+const (
+	settingEntry = iota
+	recordEntry
+	withdrawnEntry
+)
+
+// A Handle points at a record in an outbox, until the next commit.
+type Handle struct{ kind *byte }
+
+// Withdraw leaves the record unwritten.
+func (h Handle) Withdraw() { *h.kind = withdrawnEntry }
+
+// Write adds a record whose key is out.Key and then suffix. A negative partition
+// is chosen by out.Key alone. It rejects a record that the topic would refuse.
+func (c *Context) Write(out *wire.Output, suffix []byte) Handle {
+	partitions, maxBytes := c.Describe(out.Topic)
+	partition := out.Partition
+	switch {
+	case partition >= partitions:
+		fault.Reject(wire.Unwritable, fmt.Errorf("topic %s has no partition %d; choose one below %d", out.Topic, partition, partitions))
+	case partition >= 0:
+	case out.Key == nil:
+		partition = c.Partition % partitions
+	default:
+		partition = wire.PartitionOf(out.Key, partitions)
+	}
+	if size := Size(out) + len(suffix); size > maxBytes {
+		fault.Reject(wire.TooLarge, fmt.Errorf("a record of %d bytes is too large for topic %s, which takes %d; "+
+			"write less, or raise the topic's max.message.bytes", size, out.Topic, maxBytes))
+	}
+	return c.Outbox.add(out, partition, suffix)
+}
+
+// Size is the most that a record's key, value and headers take in a batch.
+func Size(out *wire.Output) int {
+	size := len(out.Key) + len(out.Value)
+	for _, h := range out.Headers {
+		size += len(h.Key) + len(h.Value) + 2*binary.MaxVarintLen32
+	}
+	return size
+}
+
+func (o *Outbox) add(out *wire.Output, partition int32, suffix []byte) Handle {
+	setting := wire.AppendString(append(o.scratch[:0], settingEntry), out.Topic)
+	setting = wire.AppendBytes(binary.AppendVarint(setting, out.Timestamp), suffix)
+	setting = binary.AppendUvarint(setting, uint64(len(out.Headers)))
+	for _, h := range out.Headers {
+		setting = wire.AppendBytes(wire.AppendString(setting, h.Key), h.Value)
+	}
+	if o.scratch = setting; bytes.Equal(setting, o.setting) {
+		setting = nil
+	} else {
+		o.setting, o.scratch = setting, o.setting
+	}
+
+	chunk := o.reserve(len(setting) + len(out.Key) + len(out.Value) + 1 + 3*binary.MaxVarintLen32)
+	before := len(*chunk)
+	*chunk = binary.AppendUvarint(append(append(*chunk, setting...), recordEntry), uint64(partition))
+	*chunk = wire.AppendBytes(wire.AppendBytes(*chunk, out.Key), out.Value)
+	o.size += int64(len(*chunk) - before)
+	return Handle{&(*chunk)[before+len(setting)]}
+}
+
+// reserve returns a chunk with room for n bytes. Chunks start small, since most
+// tasks write little, and never move.
+func (o *Outbox) reserve(n int) *[]byte {
+	if last := len(o.chunks) - 1; last >= 0 && cap(o.chunks[last])-len(o.chunks[last]) >= n {
+		return &o.chunks[last]
+	}
+	chunk := make([]byte, 0, max(n, 1<<(10+min(len(o.chunks), 8))))
+	o.chunks = append(o.chunks, chunk)
+	o.Account.Add(int64(cap(chunk)))
+	return &o.chunks[len(o.chunks)-1]
+}
+
+func (o *Outbox) truncate(size int64) {
+	for i := len(o.chunks) - 1; o.size > size; i-- {
+		cut := min(o.size-size, int64(len(o.chunks[i])))
+		o.chunks[i], o.size = o.chunks[i][:int64(len(o.chunks[i]))-cut], o.size-cut
+		o.setting = o.setting[:0]
+	}
+}
+
+// Empty reports whether there is nothing to write.
+func (o *Outbox) Empty() bool { return o.size == 0 }
+
+// Drain passes on every record in order, and empties the outbox.
+func (o *Outbox) Drain(emit func(*wire.Output)) {
+	var out wire.Output
+	var suffix, key []byte
+	names := map[string]string{}
+	// name returns b as a string, which is most often the one that stood in its place.
+	name := func(before string, b []byte) string {
+		if before == string(b) {
+			return before
+		}
+		s, ok := names[string(b)]
+		if !ok {
+			s = string(b)
+			names[s] = s
+		}
+		return s
+	}
+	var headers []wire.Header
+	for i, chunk := range o.chunks {
+		for r := (wire.Reader{Rest: chunk}); len(r.Rest) > 0; {
+			kind := r.Byte()
+			if kind == settingEntry {
+				out.Topic, out.Timestamp, suffix = name(out.Topic, r.Bytes()), r.Int(), r.Bytes()
+				count := r.Count()
+				headers = append(headers, make([]wire.Header, max(0, count-len(headers)))...)
+				for h := range count {
+					headers[h] = wire.Header{Key: name(headers[h].Key, r.Bytes()), Value: r.Bytes()}
+				}
+				out.Headers = headers[:count]
+				continue
+			}
+			out.Partition, out.Key, out.Value = int32(r.Uint()), r.Bytes(), r.Bytes()
+			if len(suffix) > 0 {
+				key = append(append(key[:0], out.Key...), suffix...)
+				out.Key = key
+			}
+			if kind == recordEntry {
+				emit(&out)
+			}
+		}
+		o.chunks[i] = nil
+	}
+	o.chunks, o.size, o.setting = o.chunks[:0], 0, o.setting[:0]
+	o.Account.Close()
+}

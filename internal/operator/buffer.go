@@ -1,0 +1,150 @@
+package operator
+
+import (
+	"encoding/binary"
+	"fmt"
+	"iter"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/windowstore"
+)
+
+// A List is a handle on values that a Buffer keeps. It is small, so the entry
+// that holds it can be rewritten cheaply. A copy of it keeps showing the values
+// that it had, until the list is released.
+type List []segment
+
+// A segment is a run of chunks. Joining two lists joins their segments, and moves nothing.
+type segment struct{ id, chunks, items int64 }
+
+// Len returns the number of values added to the list, with those that retract another.
+func (l List) Len() (n int64) {
+	for _, s := range l {
+		n += s.items
+	}
+	return n
+}
+
+// ListCodec stores a List.
+var ListCodec = codec.New("list",
+	func(dst []byte, l List) ([]byte, error) {
+		for _, s := range l {
+			dst = binary.AppendVarint(binary.AppendVarint(binary.AppendVarint(dst, s.id), s.chunks), s.items)
+		}
+		return dst, nil
+	},
+	func(data []byte) (l List, _ error) {
+		r := wire.Reader{Rest: data}
+		for len(r.Rest) > 0 {
+			l = append(l, segment{r.Int(), r.Int(), r.Int()})
+		}
+		return l, r.Err()
+	})
+
+// A Buffer keeps lists of values in chunks. A chunk that has been logged is
+// never written again, so a commit costs only what was added since the last.
+type Buffer[V any] struct {
+	store   *windowstore.Store
+	values  codec.Codec[V]
+	chunks  *windowstore.Table[[]byte]
+	lastID  *int64
+	encoded []byte
+}
+
+const chunkBytes = 64 << 10
+
+// NewBuffer opens a buffer in one of a store's tables. Segments are numbered
+// from lastID, which the step must keep in the store.
+func NewBuffer[V any](store *windowstore.Store, table string, lastID *int64, values codec.Codec[V]) *Buffer[V] {
+	return &Buffer[V]{store: store, values: values, chunks: windowstore.NewTable(store, table, codec.Bytes, false), lastID: lastID}
+}
+
+func chunkKey(s segment, chunk int64) (group, member []byte) {
+	key := binary.AppendUvarint(binary.BigEndian.AppendUint64(make([]byte, 0, 16), uint64(s.id)), uint64(chunk))
+	return key[:8], key[8:]
+}
+
+// Add appends a value.
+func (b *Buffer[V]) Add(l List, value V) List { return b.add(l, 0, value) }
+
+// Retract appends a mark that cancels a value with the same encoding.
+func (b *Buffer[V]) Retract(l List, value V) List { return b.add(l, 1, value) }
+
+func (b *Buffer[V]) add(l List, retracts byte, value V) List {
+	b.encoded = flow.Encode(b.encoded[:0], b.values, value, "value")
+	if len(l) == 0 {
+		*b.lastID++
+		l = List{{id: *b.lastID}}
+	}
+	s := &l[len(l)-1]
+	if s.chunks == 0 || !b.chunks.Unlogged(chunkKey(*s, s.chunks-1)) || len(*b.chunks.Get(chunkKey(*s, s.chunks-1))) >= chunkBytes {
+		s.chunks++
+	}
+	chunk, _ := b.chunks.Edit(chunkKey(*s, s.chunks-1))
+	*chunk = wire.AppendBytes(append(*chunk, retracts), b.encoded)
+	s.items++
+	b.store.Charge(2 * len(b.encoded))
+	return l
+}
+
+// Release deletes a list's values.
+func (b *Buffer[V]) Release(l List) {
+	for _, s := range l {
+		for chunk := range s.chunks {
+			b.chunks.Delete(chunkKey(s, chunk))
+		}
+	}
+}
+
+// Values reads a list's values in order, a chunk at a time. If signed, it leaves
+// out those that were retracted.
+func (b *Buffer[V]) Values(l List, signed bool) iter.Seq[V] {
+	return func(yield func(V) bool) {
+		retracted := map[string]int{}
+		if signed {
+			for retracts, data := range b.items(l) {
+				if retracts {
+					retracted[string(data)]++
+				}
+			}
+		}
+		for retracts, data := range b.items(l) {
+			if retracts {
+				continue
+			}
+			if retracted[string(data)] > 0 {
+				retracted[string(data)]--
+				continue
+			}
+			value, err := b.values.Decode(data)
+			if err != nil {
+				fault.Reject(wire.Undecodable, fmt.Errorf("decode a buffered value as %s: %w", b.values.Format(), err))
+			}
+			if !yield(value) {
+				return
+			}
+		}
+	}
+}
+
+func (b *Buffer[V]) items(l List) iter.Seq2[bool, []byte] {
+	return func(yield func(retracts bool, data []byte) bool) {
+		for _, s := range l {
+			for n, left := int64(0), s.items; n < s.chunks; n++ {
+				chunk, ok := b.chunks.Peek(chunkKey(s, n))
+				for r := (wire.Reader{Rest: chunk}); ok && left > 0 && len(r.Rest) > 0; left-- {
+					retracts, data := r.Byte() == 1, r.Bytes()
+					if ok = r.Err() == nil; ok && !yield(retracts, data) {
+						return
+					}
+				}
+				if !ok {
+					fault.Halt(fmt.Errorf("%w: chunk %d of buffered list %d is missing or damaged", wire.ErrCorrupt, n, s.id))
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,64 @@
+package operator
+
+import (
+	"slices"
+
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/window"
+	"github.com/panestream/panestream/windowstore"
+)
+
+// counted stores count windows. A key's open windows are its pieces, each
+// starting at the number of its first record.
+type counted[V, A, R any] struct {
+	*panes[V, A, R]
+	keys    *windowstore.Table[run[A]]
+	closing *windowstore.Sweep[run[A]]
+	group   []byte // every key is in one group, which is due at the end of time
+	latest  *int64 // event time or watermark, for the windows that the end of the input closes
+}
+
+func newCounted[V, A, R any](p *panes[V, A, R]) *counted[V, A, R] {
+	keys := windowstore.NewTable(p.site.Store, "k", runCodec[A]{p.agg.State}, false)
+	return &counted[V, A, R]{p, keys, keys.Drain(8), wire.AppendTime(nil, wire.EndOfTime), p.site.Store.Number(wire.NoTime)}
+}
+
+func (c *counted[V, A, R]) receive(m *flow.Meta, value V) {
+	if !c.admits(m, value) {
+		return
+	}
+	k, _ := c.keys.Edit(c.group, m.Key)
+	if k.next%c.Kind.RecordsEvery == 0 {
+		k.pieces = append(k.pieces, piece[A]{k.next, c.agg.Zero()})
+		c.site.Store.Charge(pieceBytes)
+	}
+	for i := range k.pieces {
+		k.pieces[i].acc = c.fold(k.pieces[i].acc, m, value)
+	}
+	*c.latest = max(*c.latest, m.Time)
+	if k.next++; k.next-k.pieces[0].start == c.Kind.Records {
+		c.close(m.Key, k.pieces[0], m.Time)
+		k.pieces = slices.Delete(k.pieces, 0, 1)
+	}
+}
+
+func (c *counted[V, A, R]) close(key []byte, p piece[A], time int64) {
+	c.meta.Key, c.meta.Tags = key, wire.Tags{
+		Time: time, IsPane: true, Timing: uint8(window.OnTime), Index: p.start / c.Kind.RecordsEvery, Last: true,
+	}
+	c.send(&c.meta, func() R { return c.agg.Result(p.acc) })
+	c.release(p.acc)
+}
+
+func (c *counted[V, A, R]) advance() bool {
+	if *c.watermark < wire.EndOfTime {
+		*c.latest = max(*c.latest, *c.watermark)
+		return true
+	}
+	return c.closing.Through(wire.EndOfTime, func(_, key []byte, k *run[A]) {
+		for _, p := range k.pieces {
+			c.close(key, p, *c.latest)
+		}
+	})
+}

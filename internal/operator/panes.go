@@ -1,0 +1,194 @@
+package operator
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/window"
+	"github.com/panestream/panestream/windowstore"
+)
+
+// panes applies the pane rules to one cell at a time. A layout stores the cells,
+// and brings it each one that a record or the watermark touches.
+type panes[V, A, R any] struct {
+	pane.Policy
+	agg     Aggregate[V, A, R]
+	site    *flow.Site
+	trigger *pane.Machine[V]
+	assign  func([]window.Window, []byte, int64, V) []window.Window
+	out     flow.Receiver[R]
+	late    flow.Receiver[V] // nil if nothing takes late records
+
+	flat          bool // accumulators point to nothing
+	ignoresOnTime bool
+
+	watermark *int64
+	// expired is the end of the last expired window. It is stored, so that
+	// allowing more lateness later does not reopen a window.
+	expired   *int64
+	holds     *holds
+	deadlines Timers // keyed by window and key
+
+	signals     *windowstore.Table[struct{}] // the keys that are yet to be signalled
+	signalling  bool                         // the first is under way
+	unsignalled bool                         // there are none
+
+	// Set by the layout.
+	edit     func(key []byte, w window.Window) *cell[A] // nil if there is no such cell
+	eachCell func(restart bool, visit func(key []byte, w window.Window)) (done bool)
+
+	windows []window.Window
+	meta    flow.Meta
+	name    []byte
+}
+
+func newPanes[V, A, R any](w Window[V, A, R], site *flow.Site) *panes[V, A, R] {
+	p := &panes[V, A, R]{
+		Policy: w.Policy, agg: w.Aggregate(site.Store), site: site,
+		trigger: pane.NewMachine[V](w.Policy.Trigger), assign: assignerOf[V](w.Policy.Kind), out: flow.Out[R](site, 0),
+		flat: IsFlat[A](), ignoresOnTime: w.Policy.Trigger.IgnoresOnTime(),
+		watermark: site.Store.Number(wire.NoTime), expired: site.Store.Number(wire.NoTime),
+		holds: newHolds(site, "h"), deadlines: NewTimers(site.Store, "d"),
+	}
+	if len(site.Outputs[1]) > 0 {
+		p.late = flow.Out[V](site, 1)
+	}
+	if w.Signalled {
+		p.signals = windowstore.NewTable(site.Store, "s", Nothing, true)
+	}
+	return p
+}
+
+// flatCells reports whether a cell's memory is no more than its own size.
+func (p *panes[V, A, R]) flatCells() bool { return p.flat && p.ignoresOnTime && p.Lateness == 0 }
+
+// admits reports whether the step can take a record, and sets it aside if not.
+func (p *panes[V, A, R]) admits(m *flow.Meta, value V) bool {
+	if m.Time > wire.MaxEventTime && !p.Kind.Global && p.Kind.Records == 0 {
+		flow.SetAside(p.site.Context, m, value, wire.BadTimestamp,
+			errors.New("a pane of the global window lies at the end of time; aggregate it in the global window"))
+		return false
+	}
+	return flow.HasKey(p.site, m, value)
+}
+
+// windowsOf returns a record's windows, which are valid until the next call.
+func (p *panes[V, A, R]) windowsOf(m *flow.Meta, value V) []window.Window {
+	p.windows = p.assign(p.windows[:0], m.Key, m.Time, value)
+	if p.Kind.Size > 0 {
+		return p.windows
+	}
+	if n := len(p.windows); n > p.site.WindowsPerRecord {
+		p.windows = nil
+		fault.Reject(wire.TooLarge, fmt.Errorf("step %q: the record is in %d windows, and the limit is %d; assign fewer, or raise the limit",
+			p.site.Name, n, p.site.WindowsPerRecord))
+	}
+	if len(p.windows) == 0 {
+		fault.Reject(wire.StepFailed, fmt.Errorf("step %q: the record was assigned no window; filter such records out first", p.site.Name))
+	}
+	for _, w := range p.windows {
+		if m.Time < w.Start || m.Time >= w.End {
+			fault.Reject(wire.StepFailed, fmt.Errorf("step %q: the record at %d was assigned the window [%d, %d); a window must contain its records",
+				p.site.Name, m.Time, w.Start, w.End))
+		}
+	}
+	return p.windows
+}
+
+func (p *panes[V, A, R]) tooLate(m *flow.Meta, value V) {
+	p.site.Counts.Late++
+	if p.late != nil {
+		p.site.Touch()
+		p.late(m, value)
+		return
+	}
+	flow.SetAside(p.site.Context, m, value, wire.Late, p.lateError(m))
+}
+
+func (p *panes[V, A, R]) lateError(m *flow.Meta) error {
+	return fmt.Errorf("step %q: the event time %s is too late for the watermark %s with %s of lateness; allow more lateness or disorder",
+		p.site.Name, wire.FormatTime(m.Time), wire.FormatTime(*p.watermark), pane.Duration(p.Lateness))
+}
+
+// open starts a cell. A window that is complete by then has no moment of completion.
+func (p *panes[V, A, R]) open(w window.Window, c *cell[A]) {
+	if c.acc = p.agg.Zero(); w.End <= *p.watermark {
+		c.flags = complete
+	}
+}
+
+func (p *panes[V, A, R]) fold(acc A, m *flow.Meta, value V) A {
+	if !p.flat {
+		p.site.Store.Charge(m.Size + 16)
+	}
+	if m.Retraction {
+		return p.agg.Remove(acc, value)
+	}
+	return p.agg.Add(acc, value)
+}
+
+// accept adds a record to a window that has not expired.
+func (p *panes[V, A, R]) accept(w window.Window, c *cell[A], m *flow.Meta, value V) {
+	c.acc = p.fold(c.acc, m, value)
+	if c.records++; m.Retraction {
+		c.records -= 2
+	}
+	if c.flags&complete == 0 {
+		if c.flags |= pending | pendingOnTime; p.ignoresOnTime && c.extra == nil {
+			return
+		}
+	}
+	c.flags |= pending
+	p.trigger.Observe(&c.needExtra().trigger, p.site.Now, m.Time, m.Size, value)
+	p.consult(m.Key, w, c)
+}
+
+// consult asks the trigger of a window that has not expired, at any moment but its completion.
+func (p *panes[V, A, R]) consult(key []byte, w window.Window, c *cell[A]) {
+	if p.trigger.Consult(&c.needExtra().trigger, pane.Moment{Clock: p.site.Now, Complete: c.flags&complete != 0}) && c.flags&pending != 0 {
+		p.emit(key, w, c, false, false)
+	}
+	p.settle(key, w, c)
+}
+
+// complete handles the watermark's reaching the end of a window that lives on.
+func (p *panes[V, A, R]) complete(key []byte, w window.Window, c *cell[A]) {
+	p.fireAtCompletion(key, w, c, false)
+	p.settle(key, w, c)
+}
+
+func (p *panes[V, A, R]) fireAtCompletion(key []byte, w window.Window, c *cell[A], last bool) {
+	c.flags |= complete
+	fired := p.trigger.Consult(&c.needExtra().trigger, pane.Moment{Clock: p.site.Now, Complete: true})
+	if fired && (c.flags&pending != 0 || p.Mode != pane.Discarding && !p.NoRepeat) {
+		p.emit(key, w, c, true, last)
+	}
+}
+
+// expire closes a window, which the caller then drops.
+func (p *panes[V, A, R]) expire(key []byte, w window.Window, c *cell[A]) {
+	// With records pending, the firing at completion and the closing pane are the same pane.
+	if c.flags&(complete|pending) == 0 {
+		p.fireAtCompletion(key, w, c, true)
+	}
+	if c.flags |= complete; c.flags&pending != 0 {
+		p.emit(key, w, c, false, true)
+	}
+	p.unregister(key, w, c)
+	p.release(c.acc)
+}
+
+func (p *panes[V, A, R]) release(acc A) {
+	if p.agg.Release != nil {
+		p.agg.Release(acc)
+	}
+}
+
+func (p *panes[V, A, R]) partialTooLate(m *flow.Meta, records int64) {
+	p.site.Counts.Late += records
+	p.site.Divert(m, nil, fault.Rejection{Reason: wire.Late, Err: p.lateError(m)})
+}

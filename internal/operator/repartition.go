@@ -1,0 +1,140 @@
+package operator
+
+import (
+	"fmt"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// Repartition declares the two steps that move records to the task of their key.
+type Repartition[V any] struct {
+	// Key appends a record's new key. If nil, records keep their keys.
+	Key    func(dst []byte, m *flow.Meta, value V) []byte
+	Values codec.Codec[V]
+	// Broadcast sends each record to every task.
+	Broadcast bool
+}
+
+// BuildWriter makes the upstream step for one task.
+func (r Repartition[V]) BuildWriter(site *flow.Site) flow.Operator {
+	w := &repartitionWriter[V]{Repartition: r, site: site, values: NewValues(r.Values), announcer: newAnnouncer(site, site.Topic)}
+	w.out.Topic = site.Topic
+	op := flow.Operator{In: flow.In(w.receive), Advance: w.announcer.advance, Seal: w.seal}
+	if newCombiner, ok := site.Combine.(NewCombiner[V]); ok && !r.Broadcast {
+		w.combiner = newCombiner(site, w.writePartial)
+		op.Close = w.combiner.Close
+	}
+	return op
+}
+
+type repartitionWriter[V any] struct {
+	Repartition[V]
+	site      *flow.Site
+	values    Values[V]
+	announcer *announcer
+	combiner  Combiner[V] // or nil
+
+	key      []byte
+	envelope wire.Envelope
+	mark     [1]wire.Mark
+	out      wire.Output
+}
+
+// maxOriginBytes keeps a copy of the source record from making this one too large.
+const maxOriginBytes = 64 << 10
+
+func (w *repartitionWriter[V]) receive(m *flow.Meta, value V) {
+	key := m.Key
+	if w.Key != nil {
+		w.key = w.Key(w.key[:0], m, value)
+		key = w.key
+	}
+	watermark := w.announcer.mark.Watermark
+	behind := m.Time < watermark
+	if w.combiner != nil && !behind && w.combiner.Add(key, m, value) {
+		return
+	}
+	if w.combiner != nil && behind {
+		w.combiner.Flush() // the watermark below must not overtake what it holds
+	}
+	e := &w.envelope
+	e.Tags, e.HasPayload, e.Payload = m.Tags, true, w.values.Encode(value)
+	e.Marks, e.HasOrigin, e.Records = nil, false, 0
+	if behind {
+		// Whether a record is late must not depend on when the last commit was.
+		w.mark[0] = wire.Mark{Sender: w.site.Partition, Watermark: watermark}
+		e.Marks, e.Senders = w.mark[:], w.site.Senders
+		if r := m.Record; r != nil && len(r.Key)+len(r.Value) <= maxOriginBytes {
+			e.Origin, e.HasOrigin = wire.Origin{Partition: *m.From, Record: *r}, true
+		}
+	}
+	w.write(key, m.Headers)
+}
+
+func (w *repartitionWriter[V]) writePartial(step string, key []byte, time, records int64, accumulator []byte) {
+	w.envelope = wire.Envelope{Tags: wire.Tags{Time: time}, Step: step, Records: records, HasPayload: true, Payload: accumulator}
+	w.write(key, nil)
+}
+
+func (w *repartitionWriter[V]) write(key []byte, headers []wire.Header) {
+	out := &w.out
+	out.Partition, out.Key, out.Headers, out.Timestamp = -1, key, headers, w.site.Now
+	out.Value = w.envelope.Append(out.Value[:0])
+	if !w.Broadcast {
+		w.site.Write(out, nil)
+		return
+	}
+	partitions, _ := w.site.Describe(out.Topic)
+	for out.Partition = 0; out.Partition < partitions; out.Partition++ {
+		w.site.Write(out, nil)
+	}
+}
+
+func (w *repartitionWriter[V]) seal() {
+	if w.combiner != nil {
+		w.combiner.Flush()
+	}
+	w.announcer.seal()
+}
+
+// BuildReader makes the downstream step for one task.
+func (r Repartition[V]) BuildReader(site *flow.Site) flow.Operator {
+	return flow.Operator{Inlet: &repartitionReader[V]{
+		listener: listener{from: wire.Partition{Topic: site.Topic, Index: site.Partition}},
+		ctx:      site.Context, values: NewValues(r.Values), out: flow.Out[V](site, 0),
+	}}
+}
+
+type repartitionReader[V any] struct {
+	listener
+	ctx    *flow.Context
+	values Values[V]
+	out    flow.Receiver[V]
+	meta   flow.Meta
+}
+
+func (in *repartitionReader[V]) Read(r *wire.Record) (int64, bool) {
+	e := &in.envelope
+	if raised := in.open(r.Value); raised || !e.HasPayload {
+		return in.watermark(), !e.HasPayload
+	}
+	m := &in.meta
+	m.Tags, m.Key, m.Headers, m.Size, m.Record, m.From = e.Tags, r.Key, r.Headers, len(e.Payload), r, &in.from
+	if e.HasOrigin {
+		e.Origin.Headers = r.Headers
+		m.Record, m.From = &e.Origin.Record, &e.Origin.Partition
+	}
+	if e.Records == 0 {
+		in.out(m, in.values.Decode(e.Payload))
+	} else if receive := in.ctx.Partials[e.Step]; receive != nil {
+		receive(m, e.Records, e.Payload)
+	} else {
+		fault.Halt(fmt.Errorf("%w: topic %s holds partial aggregates for step %q, which can no longer take them; "+
+			"run the previous topology until the topic is read to its end, or reprocess with `panestream reset`",
+			wire.ErrIncompatible, in.from.Topic, e.Step))
+	}
+	return in.watermark(), true
+}

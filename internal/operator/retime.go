@@ -1,0 +1,34 @@
+package operator
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// Retime declares a step that changes event times.
+type Retime[V any] struct {
+	EventTime func(*flow.Meta, V) time.Time
+	Earlier   int64 // the most that a time may move back
+}
+
+// Build makes the step for one task.
+func (r Retime[V]) Build(site *flow.Site) flow.Operator {
+	out := flow.Out[V](site, 0)
+	var moved flow.Meta
+	return flow.Operator{
+		In: flow.In(func(m *flow.Meta, value V) {
+			moved = *m
+			if moved.Time = CheckTime(r.EventTime(m, value)); moved.Time < m.Time-r.Earlier {
+				fault.Reject(wire.BadTimestamp, fmt.Errorf("the event time moved from %s back to %s, and the limit is %s; raise the limit of Retime",
+					wire.FormatTime(m.Time), wire.FormatTime(moved.Time), pane.Duration(r.Earlier)))
+			}
+			out(&moved, value)
+		}),
+		Advance: func(in []int64) (int64, bool) { return wire.Shift(in[0], -r.Earlier), true },
+	}
+}

@@ -1,0 +1,246 @@
+package operator
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/window"
+	"github.com/panestream/panestream/windowstore"
+)
+
+// sessions stores windows that merge. A key has one entry with all of its live
+// windows, and one timer. The timer stays put when a session grows; it wakes
+// early and is set again, which costs less than moving it for each record.
+type sessions[V, A, R any] struct {
+	*panes[V, A, R]
+	merger  window.Merger
+	longest int64 // proposal
+	keys    *windowstore.Table[keySessions[A]]
+	timers  Timers
+
+	parts    []int
+	triggers []*pane.State
+}
+
+type keySessions[A any] struct {
+	live       []session[A] // by start
+	expiredEnd int64        // of the key's last expired session, or wire.NoTime
+	wake       int64        // the time of its timer
+}
+
+type session[A any] struct {
+	window.Window
+	cell[A]
+}
+
+func newSessions[V, A, R any](p *panes[V, A, R]) *sessions[V, A, R] {
+	merger, _ := p.Kind.Assigner.(window.Merger)
+	s := &sessions[V, A, R]{
+		panes: p, merger: merger, longest: merger.LongestProposal().Milliseconds(),
+		keys:   windowstore.NewTable(p.site.Store, "k", sessionsCodec[A]{cellCodec[A]{p.agg.State}}, false),
+		timers: NewTimers(p.site.Store, "t"),
+	}
+	p.edit = s.editExisting
+	if p.signals != nil {
+		all := s.timers.table.Pass(8, wire.NoTime) // every key has a timer
+		p.eachCell = func(restart bool, visit func([]byte, window.Window)) bool {
+			if restart {
+				all.Restart()
+			}
+			return all.Through(wire.EndOfTime, func(_, key []byte, _ *struct{}) {
+				for _, live := range s.keys.Get(nil, key).live {
+					visit(key, live.Window)
+				}
+			})
+		}
+	}
+	return s
+}
+
+func (s *sessions[V, A, R]) editExisting(key []byte, w window.Window) *cell[A] {
+	if k := s.keys.Get(nil, key); k != nil {
+		if i := slices.IndexFunc(k.live, func(live session[A]) bool { return live.Window == w }); i >= 0 {
+			s.keys.Edit(nil, key)
+			return &k.live[i].cell
+		}
+	}
+	return nil
+}
+
+func (s *sessions[V, A, R]) receive(m *flow.Meta, value V) {
+	if !s.admits(m, value) {
+		return
+	}
+	proposals := s.windowsOf(m, value)
+	if len(proposals) != 1 {
+		fault.Reject(wire.StepFailed, fmt.Errorf("step %q: the record was assigned %d windows; a Merger must assign one", s.site.Name, len(proposals)))
+	}
+	known := keySessions[A]{expiredEnd: wire.NoTime}
+	if k := s.keys.Get(nil, m.Key); k != nil {
+		known = *k
+	}
+	w := s.grow(known.live, proposals[0])
+	inside := slices.ContainsFunc(s.parts, func(i int) bool { return known.live[i].Start <= m.Time && m.Time < known.live[i].End })
+	if !inside && (proposals[0].End <= *s.expired || m.Time < known.expiredEnd) {
+		s.tooLate(m, value)
+		return
+	}
+	k, created := s.keys.Edit(nil, m.Key)
+	if created {
+		k.expiredEnd, k.wake = wire.NoTime, wire.NoTime
+	}
+	c := s.merge(m.Key, k, w)
+	s.accept(w, c, m, value)
+	if due := s.due(w, c); created || due < k.wake {
+		if !created {
+			s.timers.Cancel(k.wake, m.Key)
+		}
+		k.wake = due
+		s.timers.Set(due, m.Key)
+	}
+}
+
+// grow merges a proposal with every live window that takes it, and lists those in s.parts.
+func (s *sessions[V, A, R]) grow(live []session[A], w window.Window) window.Window {
+	s.parts = s.parts[:0]
+	for grown := true; grown; {
+		grown = false
+		for i := range live {
+			if slices.Contains(s.parts, i) {
+				continue
+			}
+			if merged, ok := s.join(live[i].Window, w); ok {
+				s.parts, grown, w = append(s.parts, i), grown || merged != w, merged
+			}
+		}
+	}
+	slices.Sort(s.parts)
+	return w
+}
+
+func (s *sessions[V, A, R]) join(a, b window.Window) (window.Window, bool) {
+	if a == b {
+		return a, true
+	}
+	if b.Start < a.Start {
+		a, b = b, a
+	}
+	merged, ok := s.merger.Merge(a, b)
+	if ok && (merged.Start > a.Start || merged.End < max(a.End, b.End)) {
+		fault.Reject(wire.StepFailed, fmt.Errorf("step %q: %v and %v were merged into %v; it must contain both", s.site.Name, a, b, merged))
+	}
+	return merged, ok
+}
+
+// merge replaces s.parts by one window, and returns its cell.
+func (s *sessions[V, A, R]) merge(key []byte, k *keySessions[A], w window.Window) *cell[A] {
+	if len(s.parts) == 1 && k.live[s.parts[0]].Window == w {
+		return &k.live[s.parts[0]].cell
+	}
+	merged := session[A]{Window: w}
+	s.open(w, &merged.cell)
+	for n, i := range s.parts {
+		part := &k.live[i]
+		if n == 0 {
+			merged.acc = part.acc
+		} else {
+			merged.acc = s.agg.Merge(merged.acc, part.acc)
+		}
+		merged.records, merged.flags = merged.records+part.records, merged.flags|part.flags&^complete
+		if part.extra != nil {
+			s.unregister(key, part.Window, &part.cell)
+			x := merged.needExtra()
+			if x.standing = append(x.standing, part.extra.standing...); part.Window == w {
+				x.index = part.extra.index
+			}
+		}
+	}
+	if merged.extra != nil {
+		s.triggers = s.triggers[:0]
+		for _, i := range s.parts {
+			s.triggers = append(s.triggers, &k.live[i].needExtra().trigger)
+		}
+		merged.extra.trigger = s.trigger.Merge(s.triggers, merged.flags&complete != 0)
+	}
+	for _, i := range slices.Backward(s.parts) {
+		k.live = slices.Delete(k.live, i, i+1)
+	}
+	if len(s.parts) == 0 {
+		s.site.Store.Charge(sessionBytes)
+	}
+	at, _ := slices.BinarySearchFunc(k.live, w.Start, func(live session[A], start int64) int { return cmp.Compare(live.Start, start) })
+	k.live = slices.Insert(k.live, at, merged)
+	return &k.live[at].cell
+}
+
+const sessionBytes = 64
+
+// due returns the watermark at which a window next needs attention.
+func (s *sessions[V, A, R]) due(w window.Window, c *cell[A]) int64 {
+	if c.flags&complete == 0 {
+		return w.End
+	}
+	return wire.Shift(w.End, s.Lateness)
+}
+
+func (s *sessions[V, A, R]) advance() bool {
+	return s.timers.Due() > *s.watermark || s.timers.Fire(*s.watermark, s.wake)
+}
+
+func (s *sessions[V, A, R]) wake(_ int64, key []byte) {
+	k, _ := s.keys.Edit(nil, key)
+	next, kept := wire.EndOfTime, k.live[:0]
+	for i := range k.live {
+		live := &k.live[i]
+		if live.End <= *s.expired {
+			s.expire(key, live.Window, &live.cell)
+			k.expiredEnd = max(k.expiredEnd, live.End)
+			continue
+		}
+		if live.End <= *s.watermark && live.flags&complete == 0 {
+			s.complete(key, live.Window, &live.cell)
+		}
+		next, kept = min(next, s.due(live.Window, &live.cell)), append(kept, *live)
+	}
+	clear(k.live[len(kept):])
+	if k.live = kept; len(kept) == 0 {
+		// By then any record before the expired end would be too late on its own account.
+		if next = wire.Shift(k.expiredEnd, s.longest+s.Lateness); next <= *s.watermark {
+			s.keys.Delete(nil, key)
+			return
+		}
+	}
+	k.wake = next
+	s.timers.Set(next, key)
+}
+
+type sessionsCodec[A any] struct{ cells codec.Codec[cell[A]] }
+
+func (sessionsCodec[A]) Format() string { return "sessions" }
+
+func (f sessionsCodec[A]) Append(dst []byte, k keySessions[A]) (_ []byte, err error) {
+	dst = binary.AppendVarint(binary.AppendVarint(dst, k.wake), k.expiredEnd)
+	dst = binary.AppendUvarint(dst, uint64(len(k.live)))
+	for _, live := range k.live {
+		if dst, err = appendNested(appendWindow(dst, live.Window), f.cells, live.cell); err != nil {
+			return nil, err
+		}
+	}
+	return dst, nil
+}
+
+func (f sessionsCodec[A]) Decode(data []byte) (k keySessions[A], err error) {
+	r := wire.Reader{Rest: data}
+	k.wake, k.expiredEnd = r.Int(), r.Int()
+	for range r.Count() {
+		k.live = append(k.live, session[A]{readWindow(&r), readNested(&r, f.cells, &err)})
+	}
+	return k, firstError(&r, err)
+}

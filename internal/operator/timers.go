@@ -1,0 +1,98 @@
+package operator
+
+import (
+	"encoding/binary"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/windowstore"
+)
+
+// Timers is a stored set of times, each with a key. A timer only wakes its key;
+// the key's state then decides what is due.
+type Timers struct {
+	table *windowstore.Table[struct{}]
+	due   *windowstore.Sweep[struct{}]
+}
+
+// Nothing is the codec of an entry whose key says it all.
+var Nothing = codec.New("nothing",
+	func(dst []byte, _ struct{}) ([]byte, error) { return dst, nil },
+	func([]byte) (struct{}, error) { return struct{}{}, nil })
+
+// NewTimers opens the timers in one of a store's tables.
+func NewTimers(store *windowstore.Store, table string) Timers {
+	t := windowstore.NewTable(store, table, Nothing, true)
+	return Timers{t, t.Drain(8)}
+}
+
+// Set adds a timer, if it is not there.
+func (t Timers) Set(at int64, key []byte) {
+	var group [8]byte
+	t.table.Edit(wire.AppendTime(group[:0], at), key)
+}
+
+// Cancel removes a timer, if it is there.
+func (t Timers) Cancel(at int64, key []byte) {
+	var group [8]byte
+	t.table.Delete(wire.AppendTime(group[:0], at), key)
+}
+
+// Due returns a time at or before the next timer's, or wire.EndOfTime.
+func (t Timers) Due() int64 { return t.due.Due() }
+
+// Fire removes the timers up to a time, in order, and calls wake for each. It
+// returns false if it stopped because memory is full.
+func (t Timers) Fire(through int64, wake func(at int64, key []byte)) (done bool) {
+	return t.due.Through(through, func(group, key []byte, _ *struct{}) { wake(wire.Time(group), key) })
+}
+
+// Varint is the codec of a small stored number.
+var Varint = codec.New("varint",
+	func(dst []byte, v int64) ([]byte, error) { return binary.AppendVarint(dst, v), nil },
+	func(data []byte) (int64, error) {
+		r := wire.Reader{Rest: data}
+		return r.Int(), r.Err()
+	})
+
+// holds counts, by time, the reasons for which the output watermark must wait.
+type holds struct {
+	ctx    *flow.Context
+	counts *windowstore.Table[int64]
+	sweep  *windowstore.Sweep[int64]
+	first  int64
+	known  bool
+}
+
+func newHolds(site *flow.Site, table string) *holds {
+	counts := windowstore.NewTable(site.Store, table, Varint, true)
+	return &holds{ctx: site.Context, counts: counts, sweep: counts.Drain(8)}
+}
+
+// move replaces one hold by another. Either may be wire.EndOfTime, for none.
+func (h *holds) move(from, to int64) {
+	var buffer [8]byte
+	if to != wire.EndOfTime {
+		count, _ := h.counts.Edit(wire.AppendTime(buffer[:0], to), nil)
+		*count++
+		h.first = min(h.first, to)
+	}
+	if from != wire.EndOfTime {
+		group := wire.AppendTime(buffer[:0], from)
+		count, _ := h.counts.Edit(group, nil)
+		if *count--; *count <= 0 {
+			h.counts.Delete(group, nil)
+			if from == h.first {
+				h.known, h.ctx.Stirred = false, true
+			}
+		}
+	}
+}
+
+func (h *holds) least() int64 {
+	if !h.known {
+		h.first, h.known = h.sweep.First(), true
+	}
+	return h.first
+}

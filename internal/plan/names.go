@@ -1,0 +1,68 @@
+package plan
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+const (
+	changelogSuffix   = "-changelog"
+	repartitionSuffix = "-repartition"
+	deadLetterSuffix  = "-dead-letter"
+	watermarksSuffix  = "_watermarks"
+
+	maxTopicLength = 249
+)
+
+// Changelog returns the topic that holds a stateful step's state.
+func (p *Plan) Changelog(step string) string { return p.AppID + "-" + step + changelogSuffix }
+
+// Repartition returns the topic of a repartition.
+func (p *Plan) Repartition(step string) string { return p.AppID + "-" + step + repartitionSuffix }
+
+// OwnsTopic reports whether a topic is one of an application's internal ones.
+// Step names hold no hyphen, so no topic has two owners.
+func OwnsTopic(appID, topic string) bool {
+	if topic == appID+deadLetterSuffix {
+		return true
+	}
+	rest, ok := strings.CutPrefix(topic, appID+"-")
+	step, suffix, _ := strings.Cut(rest, "-")
+	return ok && step != "" && ("-"+suffix == changelogSuffix || "-"+suffix == repartitionSuffix)
+}
+
+func isNameRune(r rune) bool {
+	return r == '_' || 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9'
+}
+
+// CheckTopic says why Kafka would refuse a topic's name.
+func CheckTopic(name string) error {
+	illegal := func(r rune) bool { return !isNameRune(r) && r != '-' && r != '.' }
+	if name == "" || name == "." || name == ".." || len(name) > maxTopicLength || strings.ContainsFunc(name, illegal) {
+		return fmt.Errorf("%.300q is not a name that Kafka allows; use 1 to %d letters, digits, '.', '_' and '-'", name, maxTopicLength)
+	}
+	return nil
+}
+
+// CheckStepName says why a name cannot be that of a step.
+func CheckStepName(name string) error {
+	switch {
+	case name == "":
+		return errors.New("it needs a name, from which its topic is named; choose one that will not change")
+	case strings.ContainsFunc(name, func(r rune) bool { return !isNameRune(r) }):
+		return fmt.Errorf("a step's name may hold only letters, digits and '_', since it is part of a topic's; try %q", asName(name))
+	case strings.HasSuffix(name, watermarksSuffix):
+		return fmt.Errorf("names that end in %s are reserved; choose another", watermarksSuffix)
+	}
+	return nil
+}
+
+func asName(text string) string {
+	return strings.Map(func(r rune) rune {
+		if isNameRune(r) {
+			return r
+		}
+		return '_'
+	}, text)
+}

@@ -1,0 +1,178 @@
+package task
+
+import (
+	"slices"
+
+	"github.com/panestream/panestream/changelog"
+	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// A Commit is everything that some tasks have done since their last one. Its
+// outputs and offsets belong in one transaction. If that fails, or its outcome
+// is unknown, the tasks must be closed, and opened again from Kafka.
+type Commit struct {
+	Tasks []*Task
+	// Offsets has every input of every task, moved or not, since it is the
+	// offsets that make the group fence a former owner.
+	Offsets []Offset
+
+	set    *Set
+	now    int64
+	counts Counts
+}
+
+// Prepare gathers the tasks that have changed, or returns nil. A task with calls
+// in flight is left out, and reads no more input until it has committed. No task
+// may run between Prepare and Done.
+func (s *Set) Prepare(now int64) *Commit {
+	c := &Commit{set: s, now: now, counts: Counts{
+		In: map[string]int64{}, Out: map[string]int64{}, Oldest: map[string]int64{},
+		Rejected: map[Rejection]int64{}, Steps: map[string]StepCounts{},
+	}}
+	for _, t := range s.tasks {
+		if t.failure != nil || !t.Changed() {
+			continue
+		}
+		if t.draining = t.pending(); t.draining {
+			continue
+		}
+		c.Tasks = append(c.Tasks, t)
+		for _, in := range t.inputs {
+			progress := wire.Progress{Watermark: in.watermark, Idle: in.idleness.Idle, Holder: in.inlet.Holder()}
+			c.Offsets = append(c.Offsets, Offset{in.partition, in.position, progress.String()})
+		}
+	}
+	if len(c.Tasks) == 0 {
+		return nil
+	}
+	return c
+}
+
+// Write passes on the outputs, then the watermarks that cover them, and then
+// the changelog records, of which each task has at least one. Call it once.
+func (c *Commit) Write(emit func(*wire.Output)) error {
+	return fault.Catch(func() {
+		var marks []sentMark
+		for _, t := range c.Tasks {
+			for _, op := range t.operators {
+				if op.Seal != nil {
+					op.Seal()
+				}
+			}
+			c.writeOutbox(t, emit)
+			for _, m := range t.ctx.Marks {
+				marks = append(marks, sentMark{m, t.partition})
+			}
+			t.ctx.Marks, t.ctx.Unsealed = t.ctx.Marks[:0], false
+		}
+		c.writeMarks(marks, emit)
+		for _, t := range c.Tasks {
+			c.writeChangelogs(t, emit)
+		}
+	})
+}
+
+func (c *Commit) writeOutbox(t *Task, emit func(*wire.Output)) {
+	var topic string
+	var count, oldest int64
+	tally := func() {
+		if count == 0 {
+			return
+		}
+		c.counts.Out[topic] += count
+		if before, ok := c.counts.Oldest[topic]; !ok || oldest < before {
+			c.counts.Oldest[topic] = oldest
+		}
+	}
+	t.ctx.Outbox.Drain(func(out *wire.Output) {
+		if out.Topic != topic {
+			tally()
+			topic, count, oldest = out.Topic, 0, out.Timestamp
+		}
+		count, oldest = count+1, min(oldest, out.Timestamp)
+		emit(out)
+	})
+	tally()
+}
+
+type sentMark struct {
+	flow.OutgoingMark
+	sender int32
+}
+
+// writeMarks sends each partition of a topic one record for all of the tasks.
+func (c *Commit) writeMarks(marks []sentMark, emit func(*wire.Output)) {
+	for len(marks) > 0 {
+		first := marks[0]
+		envelope := wire.Envelope{Senders: first.Senders, Lateness: first.Lateness}
+		marks = slices.DeleteFunc(marks, func(m sentMark) bool {
+			if m.Topic == first.Topic {
+				envelope.Marks = append(envelope.Marks, wire.Mark{Sender: m.sender, Watermark: m.Watermark})
+			}
+			return m.Topic == first.Topic
+		})
+		out := wire.Output{Topic: first.Topic, Value: envelope.Append(nil), Timestamp: c.now}
+		if first.Link {
+			out.Headers = []wire.Header{{Key: wire.HeaderMarks, Value: []byte{}}}
+		}
+		for out.Partition = 0; out.Partition < first.Partitions; out.Partition++ {
+			emit(&out)
+		}
+	}
+}
+
+func (c *Commit) writeChangelogs(t *Task, emit func(*wire.Output)) {
+	for _, in := range t.inputs {
+		t.logInput(in)
+	}
+	out := wire.Output{Partition: t.partition, Timestamp: c.now, Changelog: true}
+	w := changelog.Writer{Emit: func(key, value []byte) {
+		out.Key, out.Value = key, value
+		emit(&out)
+	}}
+	for _, st := range t.states {
+		out.Topic = st.topic
+		st.store.Flush(&w)
+	}
+}
+
+// Done ends a commit that Kafka has accepted and the replicas have applied.
+func (c *Commit) Done() Counts {
+	for _, t := range c.Tasks {
+		t.committed(&c.counts)
+	}
+	clear(c.set.topics)
+	if err := fault.Catch(c.set.evict); err != nil {
+		c.Tasks[0].failure = err
+	}
+	return c.counts
+}
+
+func (t *Task) committed(counts *Counts) {
+	for _, in := range t.inputs {
+		counts.In[in.partition.Topic] += in.count
+		in.committed, in.count = in.position, 0
+	}
+	for rejection, n := range t.rejected {
+		counts.Rejected[rejection] += n
+	}
+	clear(t.rejected)
+	for _, st := range t.states[1:] {
+		sum := counts.Steps[st.name]
+		for timing, n := range st.counts.Panes {
+			sum.Panes[timing] += n
+		}
+		sum.Retractions += st.counts.Retractions
+		sum.Late += st.counts.Late
+		sum.CacheHits += st.account.Hits
+		sum.CacheMisses += st.account.Misses
+		counts.Steps[st.name], st.counts, st.account.Hits, st.account.Misses = sum, flow.Counts{}, 0, 0
+	}
+	counts.Outside += t.ctx.Outside
+	counts.Replays += t.replays
+	t.ctx.Outside, t.replays, t.dirty = 0, 0, false
+	t.doomedRecords.Committed()
+	t.doomedResults.Committed()
+}

@@ -1,0 +1,72 @@
+package task
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/panestream/panestream/internal/budget"
+)
+
+// A Set is the tasks of one worker, which share memory and commit together. It
+// and its tasks belong to one goroutine at a time.
+type Set struct {
+	cfg    Config
+	pool   budget.Pool
+	tasks  []*Task
+	topics map[string]TopicInfo // as described since the last commit
+}
+
+const defaultIdleTimeout = 30_000
+
+// NewSet returns a set without tasks.
+func NewSet(cfg Config) *Set {
+	l, defaults := &cfg.Limits, DefaultLimits()
+	l.KeyBytes = cmp.Or(l.KeyBytes, defaults.KeyBytes)
+	l.StateValueBytes = cmp.Or(l.StateValueBytes, defaults.StateValueBytes)
+	l.WindowsPerRecord = cmp.Or(l.WindowsPerRecord, defaults.WindowsPerRecord)
+	l.OpenEntries = cmp.Or(l.OpenEntries, defaults.OpenEntries)
+	l.FutureMillis = cmp.Or(l.FutureMillis, defaults.FutureMillis)
+	l.SkewMillis = cmp.Or(l.SkewMillis, defaults.SkewMillis)
+	cfg.IdleTimeout = cmp.Or(cfg.IdleTimeout, defaultIdleTimeout)
+	if cfg.Go == nil {
+		cfg.Go = func(call func()) { call() }
+	}
+	return &Set{cfg: cfg, topics: map[string]TopicInfo{}, pool: budget.Pool{
+		Size:   cfg.Memory,
+		Limits: budget.Limits{KeyBytes: l.KeyBytes, ValueBytes: l.StateValueBytes, Entries: l.OpenEntries},
+	}}
+}
+
+// SetMemory changes Config.Memory.
+func (s *Set) SetMemory(bytes int64) { s.pool.Size = bytes }
+
+// Changed reports whether anything is uncommitted.
+func (s *Set) Changed() bool { return slices.ContainsFunc(s.tasks, (*Task).Changed) }
+
+// Urgent reports that a commit is needed now, ahead of the interval.
+func (s *Set) Urgent() bool {
+	full := s.pool.Full()
+	return slices.ContainsFunc(s.tasks, func(t *Task) bool {
+		return (full || t.urgent()) && t.Changed() && !t.pending()
+	})
+}
+
+func (s *Set) mustCommit() bool { return s.pool.Full() && s.Changed() }
+
+// evict empties the largest caches if little room is left for new work.
+func (s *Set) evict() {
+	if s.pool.Used <= s.pool.Size/4*3 {
+		return
+	}
+	var stores []*state
+	for _, t := range s.tasks {
+		stores = append(stores, t.states...)
+	}
+	slices.SortStableFunc(stores, func(a, b *state) int { return cmp.Compare(b.account.Used, a.account.Used) })
+	for _, st := range stores {
+		if s.pool.Used <= s.pool.Size/2 {
+			return
+		}
+		st.store.Evict()
+	}
+}

@@ -1,0 +1,180 @@
+package topology
+
+import (
+	"cmp"
+	"encoding/binary"
+	"math"
+	"slices"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/windowstore"
+)
+
+// Number is what the arithmetic aggregators work on.
+type Number interface {
+	~int | ~int8 | ~int16 | ~int32 | ~int64 | ~uint | ~uint8 | ~uint16 | ~uint32 | ~uint64 | ~float32 | ~float64
+}
+
+func isFloat[N Number]() bool { return N(1)/2 != 0 }
+
+func appendNumber[N Number](dst []byte, n N) []byte {
+	if isFloat[N]() {
+		return binary.AppendUvarint(dst, math.Float64bits(float64(n)))
+	}
+	return binary.AppendVarint(dst, int64(n))
+}
+
+func readNumber[N Number](r *wire.Reader) N {
+	if isFloat[N]() {
+		return N(math.Float64frombits(r.Uint()))
+	}
+	return N(r.Int())
+}
+
+// numeric makes a codec of something built from numbers of type N.
+func numeric[N Number, T any](format string, write func([]byte, T) []byte, read func(*wire.Reader) T) codec.Codec[T] {
+	if isFloat[N]() {
+		format = "float " + format
+	}
+	return codec.New(format,
+		func(dst []byte, v T) ([]byte, error) { return write(dst, v), nil },
+		func(data []byte) (T, error) {
+			r := wire.Reader{Rest: data}
+			v := read(&r)
+			return v, r.Err()
+		})
+}
+
+func numberCodec[N Number]() codec.Codec[N] {
+	return numeric[N]("number", appendNumber[N], readNumber[N])
+}
+
+// Count counts a window's records.
+func Count[V any]() Aggregator[V, int64] { return summer(func(V) int64 { return 1 }).named("count") }
+
+// Sum adds up a number from each value. Floating-point sums depend slightly on
+// the order of arrival, and on retractions; use integers where that matters.
+func Sum[V any, N Number](of func(V) N) Aggregator[V, N] {
+	return summer(of).named("sum").needs(of != nil, "function")
+}
+
+func summer[V any, N Number](of func(V) N) Accumulator[V, N, N] {
+	return Accumulator[V, N, N]{
+		State:       numberCodec[N](),
+		Add:         func(sum N, v V) N { return sum + of(v) },
+		Remove:      func(sum N, v V) N { return sum - of(v) },
+		Merge:       func(a, b N) N { return a + b },
+		Result:      identity[N],
+		Commutative: !isFloat[N](),
+	}
+}
+
+// Mean averages a number from each value. It is 0 for a window that has been emptied.
+func Mean[V any, N Number](of func(V) N) Aggregator[V, float64] {
+	if isFloat[N]() {
+		return mean(func(v V) float64 { return float64(of(v)) }).needs(of != nil, "function")
+	}
+	return mean(func(v V) int64 { return int64(of(v)) }).needs(of != nil, "function")
+}
+
+type total[N Number] struct {
+	sum   N
+	count int64
+}
+
+func appendTotal[N Number](dst []byte, t total[N]) []byte {
+	return binary.AppendVarint(appendNumber(dst, t.sum), t.count)
+}
+
+func readTotal[N Number](r *wire.Reader) total[N] { return total[N]{readNumber[N](r), r.Int()} }
+
+func mean[V any, N Number](of func(V) N) Aggregator[V, float64] {
+	return Accumulator[V, total[N], float64]{
+		State:  numeric[N]("total", appendTotal[N], readTotal[N]),
+		Add:    func(t total[N], v V) total[N] { return total[N]{t.sum + of(v), t.count + 1} },
+		Remove: func(t total[N], v V) total[N] { return total[N]{t.sum - of(v), t.count - 1} },
+		Merge:  func(a, b total[N]) total[N] { return total[N]{a.sum + b.sum, a.count + b.count} },
+		Result: func(t total[N]) float64 {
+			if t.count == 0 {
+				return 0
+			}
+			return float64(t.sum) / float64(t.count)
+		},
+		Commutative: !isFloat[N](),
+	}.named("mean").checked(keepsValues)
+}
+
+// Min finds the least of a number from each value. Over retractions it keeps
+// every distinct number, so that the next one can take a retracted one's place.
+func Min[V any, N Number](of func(V) N) Aggregator[V, N] { return extreme("min", of, cmp.Compare[N]) }
+
+// Max finds the greatest of a number from each value, as [Min] finds the least.
+func Max[V any, N Number](of func(V) N) Aggregator[V, N] {
+	return extreme("max", of, func(a, b N) int { return cmp.Compare(b, a) })
+}
+
+// extreme finds the first number in an order.
+func extreme[V any, N Number](name string, of func(V) N, order func(a, b N) int) Aggregator[V, N] {
+	return Aggregator[V, N]{func(step *plan.Step, w windowing) error {
+		if w.signed {
+			return aggregatorOf(name, func(*windowstore.Store) operator.Aggregate[V, []tally[N], N] { return multiset(of, order) }).declare(step, w)
+		}
+		first := reducer(numberCodec[N](), of, func(a, b N) N {
+			if order(b, a) < 0 {
+				return b
+			}
+			return a
+		})
+		first.Commutative = true
+		return first.named(name).declare(step, w)
+	}}.checked(keepsValues).needs(of != nil, "function")
+}
+
+// A tally is a number, and how many times a window holds it.
+type tally[N Number] struct {
+	number N
+	times  int64
+}
+
+// multiset keeps tallies in order.
+func multiset[V any, N Number](of func(V) N, order func(a, b N) int) operator.Aggregate[V, []tally[N], N] {
+	add := func(set []tally[N], number N, times int64) []tally[N] {
+		i, found := slices.BinarySearchFunc(set, number, func(t tally[N], n N) int { return order(t.number, n) })
+		if !found {
+			return slices.Insert(set, i, tally[N]{number, times})
+		}
+		if set[i].times += times; set[i].times == 0 {
+			return slices.Delete(set, i, i+1)
+		}
+		return set
+	}
+	first := func(set []tally[N]) []tally[N] {
+		if i := slices.IndexFunc(set, func(t tally[N]) bool { return t.times > 0 }); i >= 0 {
+			return set[i : i+1]
+		}
+		return []tally[N]{{times: 1}}
+	}
+	return operator.Aggregate[V, []tally[N], N]{
+		Zero:    func() []tally[N] { return nil },
+		Add:     func(set []tally[N], v V) []tally[N] { return add(set, of(v), 1) },
+		Remove:  func(set []tally[N], v V) []tally[N] { return add(set, of(v), -1) },
+		Result:  func(set []tally[N]) N { return first(set)[0].number },
+		Summary: first,
+		State: numeric[N]("multiset",
+			func(dst []byte, set []tally[N]) []byte {
+				for _, t := range set {
+					dst = binary.AppendVarint(appendNumber(dst, t.number), t.times)
+				}
+				return dst
+			},
+			func(r *wire.Reader) (set []tally[N]) {
+				for len(r.Rest) > 0 {
+					set = append(set, tally[N]{readNumber[N](r), r.Int()})
+				}
+				return set
+			}),
+	}
+}

@@ -1,0 +1,89 @@
+package topology
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/plan"
+)
+
+// To writes the stream to a topic. A pane's key is its encoded key, "@", and its
+// window, and a retraction is a tombstone, so the topic is right when compacted.
+// A record's timestamp is its event time, but never after the clock or before 1970.
+func (s Stream[K, V]) To(topic Topic[K, V], options ...SinkOption) {
+	sink := operator.Sink[V]{Topic: topic.name, Values: topic.values}
+	for _, option := range options {
+		if option.apply != nil {
+			option.apply(&sink.SinkSettings)
+		}
+	}
+	sink.Lateness = s.lateness
+	if !operator.SameCodec(s.keys, topic.keys) {
+		sink.Key = func(dst []byte, m *flow.Meta) []byte { return flow.Encode(dst, topic.keys, flow.Key(s.keys, m), "key") }
+	}
+	if topic.partition != nil {
+		sink.Partition = func(m *flow.Meta, value V, n int32) int32 { return topic.partition(flow.Key(s.keys, m), value, n) }
+	}
+	step := &plan.Step{Kind: "sink"}
+	if topic.route == nil {
+		step.Sink = &plan.Sink{Topic: topic.name, Link: sink.Link}
+	} else {
+		step.Detail = "topic chosen for each record"
+		sink.Route = func(m *flow.Meta, value V) string { return topic.route(flow.Key(s.keys, m), value) }
+	}
+	step.Build = sink.Build
+	g := declare(step, s.input())
+	if g.Fail(step, topic.check()); !sink.Link {
+		return
+	}
+	step.Detail = "link"
+	if sink.Keys != operator.TextKeys || sink.TableLike || topic.route != nil || topic.partition != nil {
+		g.Fail(step, errors.New("a link needs one topic, every tombstone, and the default keys and partitions; "+
+			"write a second sink for other readers"))
+	}
+	g.Fail(step, s.checkCountedOnce())
+}
+
+// checkCountedOnce refuses a stream that a later aggregation would count twice.
+func (t traits) checkCountedOnce() error {
+	if t.repeats == "" {
+		return nil
+	}
+	return fmt.Errorf("step %q may emit several accumulating panes for a window, and each would count its records again; "+
+		"make that step window.Retracting or window.Discarding", t.repeats)
+}
+
+// A SinkOption changes how results are written.
+type SinkOption struct{ apply func(*operator.SinkSettings) }
+
+func keyStyle(style operator.KeyStyle) SinkOption {
+	return SinkOption{func(s *operator.SinkSettings) { s.Keys = style }}
+}
+
+// BareKeys leaves the window out of the key. It is still in the headers.
+func BareKeys() SinkOption { return keyStyle(operator.BareKeys) }
+
+// TimeWindowedKeys writes keys as Kafka Streams' TimeWindowedSerializer does.
+func TimeWindowedKeys() SinkOption { return keyStyle(operator.TimeKeys) }
+
+// SessionWindowedKeys writes keys as Kafka Streams' SessionWindowedSerializer
+// does. The end is still one gap after the last record, where Kafka Streams'
+// own sessions end at it.
+func SessionWindowedKeys() SinkOption { return keyStyle(operator.SessionKeys) }
+
+// TableLike leaves out a tombstone whose key is written again in the same
+// transaction, for readers that keep the latest value of each key.
+func TableLike() SinkOption { return SinkOption{func(s *operator.SinkSettings) { s.TableLike = true }} }
+
+// ClockTimestamps stamps records with the clock instead of their event time, so
+// that a topic's retention does not delete the results of old input at once.
+func ClockTimestamps() SinkOption {
+	return SinkOption{func(s *operator.SinkSettings) { s.ClockStamp = true }}
+}
+
+// AsLink makes the topic a link to another application, which reads it with
+// [FromLink]. It also carries watermarks, in records with a null key and the
+// header "panestream-watermark". It must not be compacted.
+func AsLink() SinkOption { return SinkOption{func(s *operator.SinkSettings) { s.Link = true }} }

@@ -1,0 +1,101 @@
+package topology
+
+import (
+	"errors"
+	"time"
+
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/watermark"
+)
+
+// From reads a topic. Each of its partitions derives a watermark by the strategy.
+func From[K, V any](b *Builder, topic Topic[K, V], strategy watermark.Strategy, options ...SourceOption) Stream[K, V] {
+	source := operator.Source[V]{CheckKey: operator.KeyChecker(topic.keys), Values: topic.values, EventTime: topic.eventTime}
+	strategy.Configure(&source.Strategy)
+	s := read(b, topic, plan.Source, source.Build, options)
+	s.port.Step.Kind, s.port.Step.Detail = "source", source.Strategy.Name
+	s.graph.Fail(s.port.Step, source.Validate())
+	return s
+}
+
+// FromLink reads a topic that another application writes with [AsLink]. Its
+// panes, retractions and watermarks flow on as if both were one topology.
+// Lateness must be at least that of the windows that write the link, and later
+// windows inherit it; a link that announces more stops the application.
+func FromLink[K, V any](b *Builder, topic Topic[K, V], lateness time.Duration, options ...SourceOption) Stream[K, V] {
+	millis, err := pane.Millis("the lateness", lateness, 0)
+	s := read(b, topic, plan.Link, operator.Link[V]{CheckKey: operator.KeyChecker(topic.keys), Values: topic.values, Lateness: millis}.Build, options)
+	step := s.port.Step
+	step.Kind, s.traits = "link", traits{retracts: true, lateness: millis}
+	if in := step.Source; topic.eventTime != nil || in.Awaited || in.Drifts || in.IdleTimeout != 0 {
+		s.graph.Fail(step, errors.New("a link's event times and watermarks come from its writer; set them in that application"))
+	}
+	s.graph.Fail(step, err)
+	return s
+}
+
+func read[K, V any](b *Builder, topic Topic[K, V], kind plan.InputKind, build func(*flow.Site) flow.Operator, options []SourceOption) Stream[K, V] {
+	g := (*plan.Graph)(b)
+	if g == nil {
+		g = &plan.Graph{}
+	}
+	step := g.Add(&plan.Step{Kind: "source", Outputs: 1, Build: build, Source: &plan.Input{Topic: topic.name, Kind: kind, StartAt: plan.Earliest}})
+	for _, option := range options {
+		if option.apply != nil {
+			g.Fail(step, option.apply(step.Source))
+		}
+	}
+	if in := step.Source; in.Drifts && in.IdleTimeout < 0 {
+		g.Fail(step, errors.New("only an idle partition drifts; leave out NeverIdle or Drift"))
+	}
+	g.Fail(step, topic.check())
+	return Stream[K, V]{graph: g, port: plan.Port{Step: step}, keys: topic.keys}
+}
+
+// A SourceOption changes how a topic is read.
+type SourceOption struct{ apply func(*plan.Input) error }
+
+func setting(set func(*plan.Input)) SourceOption {
+	return SourceOption{func(in *plan.Input) error {
+		set(in)
+		return nil
+	}}
+}
+
+// IdleAfter sets how long a partition must be caught up and silent before it is
+// idle. An idle partition's watermark follows the other source partitions, so
+// that it does not hold every window open; when it wakes, its records may be
+// late. The default is the application's, 30 s unless changed.
+func IdleAfter(timeout time.Duration) SourceOption {
+	return SourceOption{func(in *plan.Input) (err error) {
+		in.IdleTimeout, err = pane.Millis("the idle timeout", timeout, time.Millisecond)
+		return err
+	}}
+}
+
+// NeverIdle makes a silent partition hold the watermark for as long as it is silent.
+func NeverIdle() SourceOption { return setting(func(in *plan.Input) { in.IdleTimeout = -1 }) }
+
+// Awaited makes the topic's idle partitions follow only its own. Steps that
+// combine it with another source then wait for it, however far behind it is.
+func Awaited() SourceOption { return setting(func(in *plan.Input) { in.Awaited = true }) }
+
+// Drift lets the watermark move on with the clock while all input is idle, which
+// emits the last windows. The risk is that a delayed producer's records are late.
+func Drift() SourceOption { return setting(func(in *plan.Input) { in.Drifts = true }) }
+
+// StartAtLatest makes a new application skip what the topic already holds. The
+// default is to start at its earliest records.
+func StartAtLatest() SourceOption { return setting(func(in *plan.Input) { in.StartAt = plan.Latest }) }
+
+// StartAt makes a new application start at the first record whose timestamp is at or after t.
+func StartAt(t time.Time) SourceOption {
+	return setting(func(in *plan.Input) { in.StartAt = max(0, t.UnixMilli()) })
+}
+
+// SkipLostRecords goes on from the topic's start when records were deleted before
+// they were read. The default is to stop, and say how many are gone.
+func SkipLostRecords() SourceOption { return setting(func(in *plan.Input) { in.SkipLost = true }) }

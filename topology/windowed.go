@@ -1,0 +1,139 @@
+package topology
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/window"
+)
+
+// Windowed is a stream with its windows, ready for [Aggregate].
+type Windowed[K, V any] struct {
+	stream  Stream[K, V]
+	policy  pane.Policy
+	signals *Stream[K, struct{}]
+	late    func(Stream[K, V])
+}
+
+// Window groups each key's records into windows of a kind. All records of a key
+// must be on one partition; [Rekey] and [Stream.Repartition] see to that.
+func Window[K, V any](s Stream[K, V], kind window.Kind, options ...window.Option) Windowed[K, V] {
+	w := Windowed[K, V]{stream: s}
+	for _, option := range options {
+		if option != nil {
+			option.Configure(&w.policy)
+		}
+	}
+	if w.policy.Kind.Name != "" {
+		w.policy.Errs = append(w.policy.Errs, errors.New("it is given two kinds of window; pass one"))
+	}
+	kind.Configure(&w.policy)
+	return w
+}
+
+// Late sends the records that are too late to the steps that route declares,
+// instead of to the dead-letter topic.
+func (w Windowed[K, V]) Late(route func(late Stream[K, V])) Windowed[K, V] {
+	w.late = route
+	return w
+}
+
+// SignalledBy lets another stream, such as a control topic, fire the windows'
+// window.OnSignal triggers. Each of its records signals the open windows of its
+// key or, if its key is null or empty, of every key. Signals reach all tasks
+// through the repartition topic of the given name, and hold no watermark back.
+func SignalledBy[K, V, S any](w Windowed[K, V], name string, signals Stream[K, S]) Windowed[K, V] {
+	bare := then(signals, "signal", true, func(out flow.Receiver[struct{}]) flow.Receiver[S] {
+		return func(m *flow.Meta, _ S) { out(m, struct{}{}) }
+	})
+	w.signals = new(repartition(bare, name, signals.keys, operator.Repartition[struct{}]{Values: operator.Nothing, Broadcast: true}))
+	return w
+}
+
+// Aggregate computes a result for each key and window, and returns its panes.
+// The state is kept in the topic <app>-<name>-changelog.
+func Aggregate[K, V, R any](w Windowed[K, V], name string, aggregator Aggregator[V, R]) Stream[K, R] {
+	in := w.stream
+	step := &plan.Step{Kind: "aggregate", Name: name, Outputs: 2, Final: true, Shape: "unknown"}
+	inputs := []input{in.input()}
+	if w.signals != nil {
+		inputs = append(inputs, w.signals.input())
+	}
+	g := declare(step, inputs...)
+	policy := w.resolve()
+	g.Fail(step, w.check(policy)...)
+	if policy.Kind.Global && !policy.Trigger.FiresEarly() {
+		g.NeedsEnd(step, errors.New("the global window is complete only when a batch ends, so this step would never emit; "+
+			"give it a trigger such as window.Every, or run it as a batch"))
+	}
+	if g.Fail(step, need(aggregator.declare != nil, "aggregator")); aggregator.declare != nil {
+		g.Fail(step, aggregator.declare(step, windowing{policy, formatOf(in.keys), in.retracts, w.signals != nil}))
+	}
+	if w.late != nil {
+		w.late(Stream[K, V]{g, plan.Port{Step: step, Output: 1}, in.keys, in.traits})
+	}
+	out := traits{retracts: policy.Mode == pane.Retracting, global: policy.Kind.Global, lateness: policy.Lateness}
+	if policy.Kind.Records > 0 {
+		out = in.traits
+	} else if policy.Mode == pane.Accumulating && firesAgain(policy) {
+		out.repeats = name
+	}
+	return Stream[K, R]{g, plan.Port{Step: step}, in.keys, out}
+}
+
+func firesAgain(p pane.Policy) bool {
+	if p.Trigger.FiresEarly() {
+		return true
+	}
+	return p.Lateness > 0 && !p.Kind.Global && p.Trigger.CanFire()
+}
+
+// resolve fills in the policy's defaults.
+func (w Windowed[K, V]) resolve() pane.Policy {
+	p := w.policy
+	if p.Trigger == nil {
+		p.Trigger = &pane.Node{Op: pane.Repeat, Children: []*pane.Node{{Op: pane.Watermark}}}
+	}
+	if !p.LatenessSet {
+		p.Lateness = w.stream.lateness
+	}
+	if p.Mode == 0 {
+		if p.Mode = pane.Accumulating; operator.Merges(p.Kind) || w.stream.retracts {
+			p.Mode = pane.Retracting
+		}
+	}
+	return p
+}
+
+// check refuses what cannot be right.
+func (w Windowed[K, V]) check(p pane.Policy) []error {
+	in, kind := w.stream, p.Kind
+	errs := append([]error{kind.Err, p.Trigger.Validate(), operator.CheckTypes[V](p), in.checkCountedOnce()}, p.Errs...)
+	refuse := func(wrong bool, format string, args ...any) {
+		if wrong {
+			errs = append(errs, fmt.Errorf(format, args...))
+		}
+	}
+	counted := kind.Records > 0
+	refuse(kind.Name == "" && kind.Err == nil, "it has no kind of window; pass one, such as window.Fixed")
+	refuse(in.retracts && p.Lateness < in.lateness && !kind.Global,
+		"it allows %s of lateness, and retractions reach it up to %s late; allow at least that, or leave AllowedLateness out to inherit it",
+		pane.Duration(p.Lateness), pane.Duration(in.lateness))
+	refuse(in.retracts && (operator.Merges(kind) || counted),
+		"its input has retractions, and merging or count windows cannot be taken apart again; use fixed, sliding or global windows here, "+
+			"or have the earlier step emit once, with window.Accumulating and no early or late panes")
+	refuse(in.global && !kind.Global && !counted,
+		"its input is panes of the global window, which lie at the end of time; use window.Global here too, or time windows in the earlier step")
+	refuse(counted && (w.policy.Trigger != nil || w.policy.Mode != 0 || w.policy.LatenessSet),
+		"a count window emits once, when it is full; leave out the trigger, the mode and the lateness")
+	refuse(p.Trigger.Has(pane.Signal) && w.signals == nil, "its trigger waits for a signal that nothing sends; use topology.SignalledBy")
+	if w.signals != nil {
+		refuse(!p.Trigger.Has(pane.Signal), "it is sent signals, and its trigger ignores them; add window.OnSignal")
+		errs = append(errs, sameKeys(in.keys, w.signals.keys))
+	}
+	return errs
+}
