@@ -193,3 +193,12 @@ func (t *Task) Follow(peers []Peer, readAt int64) {
 		}, readAt)
 	}
 }
+
+// Raise moves a source partition's watermark by hand, for the test driver.
+func (t *Task) Raise(topic string, watermark int64) {
+	for _, in := range t.inputs {
+		if in.partition.Topic == topic {
+			t.raise(in, watermark)
+		}
+	}
+}

@@ -1,0 +1,123 @@
+package topologytest
+
+import (
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/processor"
+	"github.com/panestream/panestream/topology"
+	"github.com/panestream/panestream/window"
+)
+
+// An Output reads a topic that the topology writes.
+type Output[K, V any] struct {
+	reader reader
+	topic  topology.Topic[K, V]
+}
+
+// NewOutput returns a reader at the start of a topic.
+func NewOutput[K, V any](d *Driver, topic topology.Topic[K, V]) *Output[K, V] {
+	return &Output[K, V]{reader{d: d, topic: topic.Name()}, topic}
+}
+
+// Read returns the records committed since the last call, in order. A retraction
+// has the value that it withdraws, and any other null value is the zero V.
+// Source is the record's place in this topic.
+func (o *Output[K, V]) Read() (records []processor.Record[K, V]) {
+	d := o.reader.d
+	d.t.Helper()
+	keys, codec := o.topic.Codecs()
+	values := operator.NewValues(codec)
+	o.reader.each(func(partition int32, r *wire.Record) {
+		result, err := wire.ParseResult(r)
+		if d.must(err); result.Marks {
+			return
+		}
+		out := processor.Record[K, V]{
+			NullKey: result.Key == nil, Time: time.UnixMilli(result.Time).UTC(), Retraction: result.Retraction,
+			Source: processor.Source{Topic: o.topic.Name(), Partition: partition, Offset: r.Offset},
+		}
+		d.must(fault.Catch(func() {
+			if out.Key = flow.Key(keys, &flow.Meta{Key: result.Key}); result.Value != nil {
+				out.Value = values.Decode(result.Value)
+			}
+		}))
+		if result.Windowed {
+			out.Window = &window.Window{Start: result.Start, End: result.End}
+		}
+		if result.IsPane {
+			out.Pane = &window.Pane{Timing: window.Timing(result.Timing), Index: result.Index, Last: result.Last}
+		}
+		for _, h := range r.Headers {
+			if !wire.IsResultHeader(h.Key) {
+				out.Headers = append(out.Headers, processor.Header(h))
+			}
+		}
+		records = append(records, out)
+	})
+	return records
+}
+
+// ReadBytes is [Output.Read] for the records exactly as Kafka would hold them,
+// with every header. A nil key or value is null.
+func (o *Output[K, V]) ReadBytes() (records []processor.Record[[]byte, []byte]) {
+	o.reader.each(func(partition int32, r *wire.Record) {
+		out := processor.Record[[]byte, []byte]{
+			Key: r.Key, Value: r.Value, NullKey: r.Key == nil, Time: time.UnixMilli(r.Timestamp).UTC(),
+			Source: processor.Source{Topic: o.topic.Name(), Partition: partition, Offset: r.Offset},
+		}
+		for _, h := range r.Headers {
+			out.Headers = append(out.Headers, processor.Header(h))
+		}
+		records = append(records, out)
+	})
+	return records
+}
+
+// A DeadLetter is a record that was set aside.
+type DeadLetter struct {
+	// Key, Value and Headers are as they were read. Nil is null.
+	Key, Value []byte
+	Headers    []processor.Header
+	// Reason is a short label, such as "late" or "undecodable", and Error says more.
+	Reason, Error string
+	// Source is where it was read. Its topic is empty for a computed result.
+	Source processor.Source
+}
+
+// DeadLetters returns those committed since the last call, in order.
+func (d *Driver) DeadLetters() (letters []DeadLetter) {
+	number := func(text []byte, bits int) int64 {
+		n, err := strconv.ParseInt(string(text), 10, bits)
+		d.must(err)
+		return n
+	}
+	d.deadLetters.each(func(_ int32, r *wire.Record) {
+		letter := DeadLetter{Key: r.Key, Value: r.Value}
+		for _, h := range r.Headers {
+			switch h.Key {
+			case wire.HeaderReason:
+				letter.Reason = string(h.Value)
+			case wire.HeaderError:
+				letter.Error = string(h.Value)
+			case wire.HeaderTopic:
+				letter.Source.Topic = string(h.Value)
+			case wire.HeaderPartition:
+				letter.Source.Partition = int32(number(h.Value, 32))
+			case wire.HeaderOffset:
+				letter.Source.Offset = number(h.Value, 64)
+			default:
+				if !strings.HasPrefix(h.Key, wire.DeadLetterPrefix) {
+					letter.Headers = append(letter.Headers, processor.Header(h))
+				}
+			}
+		}
+		letters = append(letters, letter)
+	})
+	return letters
+}

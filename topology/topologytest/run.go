@@ -1,0 +1,205 @@
+package topologytest
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+
+	"github.com/panestream/panestream/changelog"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/task"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// This file plays the part of Kafka and of the runtime.
+
+// maxRecordBytes is about what a broker takes by default.
+const maxRecordBytes = 1 << 20
+
+// open starts every task from what is committed.
+func (d *Driver) open() error {
+	for _, t := range d.tasks {
+		t.Close()
+	}
+	d.tasks, d.set = nil, task.NewSet(task.Config{
+		Plan: d.plan, Layout: d.layout, Memory: d.memory, Limits: task.Limits{FutureMillis: d.futureLimit},
+		Replica: func(p wire.Partition) changelog.Replica { return d.replica(p) },
+		Global:  func(topic string, key []byte) ([]byte, error) { return d.latest[topic][string(key)], nil },
+		Topic: func(name string) (task.TopicInfo, error) {
+			return task.TopicInfo{Partitions: d.partitionsOf(name), MaxRecordBytes: maxRecordBytes}, plan.CheckTopic(name)
+		},
+	})
+	for _, stage := range d.plan.Stages {
+		for index := range d.layout.Tasks[stage.Name] {
+			feeds, offsets := make([]task.Feed, len(stage.Inputs)), make([]int64, len(stage.Inputs))
+			for i, in := range stage.Inputs {
+				if p := (wire.Partition{Topic: in.Topic, Index: index}); index < d.partitionsOf(in.Topic) {
+					feeds[i], offsets[i] = &feed{d: d, partition: p}, d.committed[p].Offset
+				}
+			}
+			t, err := d.set.Open(stage, index, feeds, offsets, nil, d.clock)
+			if err != nil {
+				return err
+			}
+			d.tasks = append(d.tasks, t)
+		}
+	}
+	return nil
+}
+
+func (d *Driver) replica(p wire.Partition) *changelog.Memory {
+	if d.replicas[p] == nil {
+		d.replicas[p] = changelog.NewMemory()
+	}
+	return d.replicas[p]
+}
+
+// chance is true one time in n under Chaos, and otherwise never.
+func (d *Driver) chance(n int) bool { return d.random != nil && d.random.IntN(n) == 0 }
+
+// settle runs and commits until nothing is left to do.
+func (d *Driver) settle() {
+	d.t.Helper()
+	if d.held {
+		return
+	}
+	if d.random != nil {
+		d.stumble()
+	}
+	for busy := true; busy; {
+		d.follow()
+		busy = false
+		for _, t := range d.tasks {
+			worked, err := t.Run(d.clock)
+			d.must(err)
+			busy = busy || worked
+		}
+		busy = d.commit() || busy
+	}
+}
+
+// stumble works through the backlog in a random order.
+func (d *Driver) stumble() {
+	d.stumbling = true
+	defer func() { d.stumbling = false }()
+	for fruitless := 0; fruitless < 4*len(d.tasks); fruitless++ {
+		worked, err := d.tasks[d.random.IntN(len(d.tasks))].Run(d.clock)
+		d.must(err)
+		if worked {
+			fruitless = 0
+		}
+		if d.chance(24) {
+			d.must(d.open())
+		} else if (d.set.Urgent() || d.chance(3)) && d.commit() {
+			fruitless = 0
+		}
+	}
+}
+
+func (d *Driver) follow() {
+	if !slices.ContainsFunc(d.tasks, (*task.Task).WantsPeers) {
+		return
+	}
+	var peers []task.Peer
+	for _, stage := range d.plan.Stages {
+		for _, in := range stage.Inputs {
+			for index := int32(0); in.Kind == plan.Source && index < d.partitionsOf(in.Topic); index++ {
+				p := wire.Partition{Topic: in.Topic, Index: index}
+				progress, _ := wire.ParseProgress(d.committed[p].Metadata)
+				peers = append(peers, task.Peer{Partition: p, Progress: progress})
+			}
+		}
+	}
+	for _, t := range d.tasks {
+		t.Follow(peers, d.clock)
+	}
+}
+
+func (d *Driver) commit() bool {
+	c := d.set.Prepare(d.clock)
+	if c == nil {
+		return false
+	}
+	var changes []wire.Output
+	d.must(c.Write(func(out *wire.Output) {
+		key, value := bytes.Clone(out.Key), bytes.Clone(out.Value)
+		if len(key)+len(value) > maxRecordBytes {
+			d.must(errors.New("a record for " + out.Topic + " is too large for a broker"))
+		}
+		if out.Changelog {
+			changes = append(changes, wire.Output{Topic: out.Topic, Partition: out.Partition, Key: key, Value: value})
+			return
+		}
+		r := wire.Record{Key: key, Value: value, Timestamp: out.Timestamp}
+		for _, h := range out.Headers {
+			r.Headers = append(r.Headers, wire.Header{Key: h.Key, Value: bytes.Clone(h.Value)})
+		}
+		d.append(wire.Partition{Topic: out.Topic, Index: out.Partition}, r)
+	}))
+	for _, change := range changes {
+		d.replica(wire.Partition{Topic: change.Topic, Index: change.Partition}).Apply(change.Key, change.Value)
+	}
+	for _, offset := range c.Offsets {
+		d.committed[offset.Partition] = offset
+	}
+	c.Done()
+	return true
+}
+
+func (d *Driver) append(p wire.Partition, r wire.Record) {
+	r.Offset, r.AppendTime = int64(len(d.logs[p])), true
+	d.logs[p] = append(d.logs[p], r)
+	d.order[p.Topic] = append(d.order[p.Topic], p.Index)
+	if slices.Contains(d.plan.Globals, p.Topic) && r.Key != nil {
+		if d.latest[p.Topic] == nil {
+			d.latest[p.Topic] = map[string][]byte{}
+		}
+		d.latest[p.Topic][string(r.Key)] = r.Value
+	}
+}
+
+// A feed is a task's view of one partition.
+type feed struct {
+	d         *Driver
+	partition wire.Partition
+	position  int64
+}
+
+func (f *feed) SeekTo(offset int64) { f.position = offset }
+
+func (f *feed) Next() ([]wire.Record, int64) {
+	records := f.d.logs[f.partition][f.position:]
+	if f.d.stumbling && len(records) > 0 {
+		records = records[:min(len(records), f.d.random.IntN(2)*(1+f.d.random.IntN(6)))]
+	}
+	f.position += int64(len(records))
+	return records, f.position
+}
+
+func (f *feed) CaughtUp() (int64, bool) {
+	return f.d.clock, f.position == int64(len(f.d.logs[f.partition]))
+}
+
+func (f *feed) Ended() bool {
+	_, caughtUp := f.CaughtUp()
+	return f.d.ended && caughtUp
+}
+
+// A reader reads a topic's partitions in the order in which they were written.
+type reader struct {
+	d       *Driver
+	topic   string
+	read    int
+	offsets map[int32]int
+}
+
+func (r *reader) each(visit func(partition int32, record *wire.Record)) {
+	if r.offsets == nil {
+		r.offsets = map[int32]int{}
+	}
+	for ; r.read < len(r.d.order[r.topic]); r.read++ {
+		index := r.d.order[r.topic][r.read]
+		visit(index, &r.d.logs[wire.Partition{Topic: r.topic, Index: index}][r.offsets[index]])
+		r.offsets[index]++
+	}
+}
