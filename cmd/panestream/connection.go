@@ -28,11 +28,11 @@ const (
 // A connection holds the flags that say how to reach Kafka. No flag takes a
 // secret, because other users of a machine can read its command lines.
 type connection struct {
-	brokers                     string
-	timeout                     time.Duration
-	tls                         bool
-	ca, cert, key, serverName   string
-	mechanism, user, secretFile string
+	brokers                       string
+	timeout                       time.Duration
+	tls                           bool
+	ca, cert, certKey, serverName string
+	mechanism, user, secretFile   string
 }
 
 func defineConnection(flags *flag.FlagSet) *connection {
@@ -42,7 +42,7 @@ func defineConnection(flags *flag.FlagSet) *connection {
 	flags.BoolVar(&k.tls, "tls", false, "use TLS, as any other --tls flag also does")
 	flags.StringVar(&k.ca, "tls-ca", "", "PEM `file` of the authorities to trust, instead of the system's")
 	flags.StringVar(&k.cert, "tls-cert", "", "PEM `file` of the client's certificate, for mutual TLS")
-	flags.StringVar(&k.key, "tls-key", "", "PEM `file` of that certificate's key")
+	flags.StringVar(&k.certKey, "tls-key", "", "PEM `file` of that certificate's key")
 	flags.StringVar(&k.serverName, "tls-server-name", "", "the `name` in the brokers' certificates, if it is not their host's")
 	flags.StringVar(&k.mechanism, "sasl", "", "`mechanism`: PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER")
 	flags.StringVar(&k.user, "sasl-user", "", "the user's `name`")
@@ -86,7 +86,7 @@ func (k *connection) options(c *console) ([]kgo.Opt, error) {
 		kgo.SeedBrokers(brokers...), kgo.ClientID("panestream-command"),
 		kgo.MetadataMinAge(100 * time.Millisecond), kgo.FetchMaxWait(500 * time.Millisecond),
 	}
-	if k.tls || k.ca+k.cert+k.key+k.serverName != "" {
+	if k.tls || k.ca+k.cert+k.certKey+k.serverName != "" {
 		config, err := k.tlsConfig()
 		if err != nil {
 			return nil, err
@@ -114,11 +114,11 @@ func (k *connection) tlsConfig() (*tls.Config, error) {
 			return nil, usagef("--tls-ca: %s holds no PEM certificate", k.ca)
 		}
 	}
-	if (k.cert == "") != (k.key == "") {
+	if (k.cert == "") != (k.certKey == "") {
 		return nil, usagef("--tls-cert and --tls-key go together")
 	}
 	if k.cert != "" {
-		pair, err := tls.LoadX509KeyPair(k.cert, k.key)
+		pair, err := tls.LoadX509KeyPair(k.cert, k.certKey)
 		if err != nil {
 			return nil, usagef("--tls-cert and --tls-key: %w", err)
 		}

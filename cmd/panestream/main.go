@@ -26,6 +26,10 @@ type action func(ctx context.Context, c *console) error
 
 func commands() []command {
 	return []command{
+		statusCommand(),
+		tailCommand(),
+		deadLettersCommand(),
+		resetCommand(),
 		versionCommand(),
 	}
 }

@@ -12,7 +12,7 @@ func Compile(g *Graph, appID string) (*Plan, error) {
 	if g == nil || len(g.steps) == 0 {
 		return nil, errors.New("the topology is empty; start it with topology.From")
 	}
-	p := &Plan{AppID: appID, DeadLetter: appID + deadLetterSuffix, NeedsEnd: errors.Join(g.needsEnd...)}
+	p := &Plan{AppID: appID, DeadLetter: DeadLetterTopic(appID), NeedsEnd: errors.Join(g.needsEnd...)}
 	p.Globals = slices.Compact(slices.Sorted(slices.Values(g.globals)))
 	checked := Graph{steps: g.steps, mistakes: slices.Clone(g.mistakes)}
 	checked.checkSteps(appID)

@@ -24,7 +24,7 @@ func (p *Plan) Repartition(step string) string { return p.AppID + "-" + step + r
 // OwnsTopic reports whether a topic is one of an application's internal ones.
 // Step names hold no hyphen, so no topic has two owners.
 func OwnsTopic(appID, topic string) bool {
-	if topic == appID+deadLetterSuffix {
+	if topic == DeadLetterTopic(appID) {
 		return true
 	}
 	rest, ok := strings.CutPrefix(topic, appID+"-")
@@ -66,3 +66,12 @@ func asName(text string) string {
 		return '_'
 	}, text)
 }
+
+// IsWatermarkLog reports whether an internal topic holds a stage's watermarks.
+// Every application has such a topic.
+func IsWatermarkLog(topic string) bool {
+	return strings.HasSuffix(topic, watermarksSuffix+changelogSuffix)
+}
+
+// DeadLetterTopic returns the topic of an application's dead letters.
+func DeadLetterTopic(appID string) string { return appID + deadLetterSuffix }

@@ -1,0 +1,171 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"flag"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+func deadLettersCommand() command {
+	return command{
+		name:    "dead-letters",
+		summary: "list an application's dead letters, or send them back",
+		usage:   "--brokers ADDRESSES --app-id ID [--reason REASONS] [--send-back]",
+		help: `Lists the records that an application set aside, with the reason for each.
+With --json each is one line.
+
+--send-back writes each listed record to the end of the partition that it came from,
+where every other reader of that topic sees it again too. A receipt in the topic
+ID-dead-letter-sent commits with it, so no run ever sends it a second time.`,
+		define: func(flags *flag.FlagSet) action {
+			d := deadLetters{connection: defineConnection(flags), formats: defineFormats(flags), appID: defineAppID(flags), from: position{text: "earliest"}}
+			flags.StringVar(&d.reasons, "reason", "", "only those with these `reasons`, separated by commas, such as undecodable,step-failed")
+			flags.Var(&d.from, "from", "the `position` in the dead-letter topic to start at: "+positionHelp)
+			flags.BoolVar(&d.sendBack, "send-back", false, "send the listed records back")
+			return d.run
+		},
+	}
+}
+
+type deadLetters struct {
+	*connection
+	*formats
+	appID    *string
+	reasons  string
+	from     position
+	sendBack bool
+}
+
+// What has become of a dead letter.
+const (
+	waiting    = "waiting"
+	sentNow    = "sent"
+	sentBefore = "sent-before"
+	unsendable = "unsendable"
+)
+
+// A letter is a dead letter, as it is printed.
+type letter struct {
+	Partition int32   `json:"partition"`
+	Offset    int64   `json:"offset"`
+	Time      string  `json:"time"`
+	Reason    string  `json:"reason"`
+	Error     string  `json:"error"`
+	Source    *source `json:"source"` // nil for a result that no single record caused
+	Key       *string `json:"key"`
+	Value     *string `json:"value"`
+	State     string  `json:"state"`
+	Why       string  `json:"why,omitempty"` // it is unsendable
+}
+
+type source struct {
+	Topic     string `json:"topic"`
+	Partition int32  `json:"partition"`
+	Offset    int64  `json:"offset"`
+	Timestamp int64  `json:"timestamp"`
+}
+
+func (d *deadLetters) run(ctx context.Context, c *console) error {
+	if err := checkName("app-id", *d.appID); err != nil {
+		return err
+	}
+	k, err := d.connect(ctx, c)
+	if err != nil {
+		return err
+	}
+	defer k.close()
+	topic, err := k.topic(ctx, plan.DeadLetterTopic(*d.appID))
+	if err != nil {
+		return err
+	}
+	post := &post{cluster: k, console: c, letters: topic, receipts: receiptsTopic(*d.appID)}
+	if d.sendBack {
+		// First, so that a run that is still under way can add no receipt after they are read.
+		if err := post.open(ctx); err != nil {
+			return err
+		}
+		defer post.producer.Close()
+	}
+	sent, err := post.readReceipts(ctx)
+	if err != nil {
+		return err
+	}
+
+	counts := map[string]int{}
+	err = k.scan(ctx, topic.Topic, d.from, false, func(r *kgo.Record) error {
+		l := d.letterOf(r)
+		if d.reasons != "" && !slices.Contains(strings.Split(d.reasons, ","), l.Reason) {
+			return nil
+		}
+		if sent[post.receipt(r)] {
+			l.State = sentBefore
+		} else if l.State == waiting && d.sendBack {
+			l.State = sentNow
+		}
+		if counts[l.State]++; l.State == sentNow {
+			return post.add(ctx, l, r)
+		}
+		l.print(c)
+		return c.failed
+	})
+	if err == nil {
+		err = post.flush(ctx)
+	}
+	if err == nil && !c.json {
+		c.printf("%d waiting, %d sent now, %d sent before, %d that cannot be sent.\n", counts[waiting], counts[sentNow], counts[sentBefore], counts[unsendable])
+	}
+	return err
+}
+
+func (d *deadLetters) letterOf(r *kgo.Record) letter {
+	l := letter{
+		Partition: r.Partition, Offset: r.Offset, Time: wire.FormatTime(r.Timestamp.UnixMilli()),
+		Reason: header(r, wire.HeaderReason), Error: header(r, wire.HeaderError), Source: sourceOf(r),
+		Key: d.key.show(r.Key), Value: d.value.show(r.Value), State: unsendable,
+	}
+	switch {
+	case l.Source == nil:
+		l.Why = "it is not a copy of an input record"
+	case header(r, wire.HeaderTruncated) != "":
+		l.Why = "it was too large to copy whole"
+	case plan.OwnsTopic(*d.appID, l.Source.Topic):
+		l.Why = "it came from an internal topic, which only the application may write"
+	default:
+		l.State = waiting
+	}
+	return l
+}
+
+func sourceOf(r *kgo.Record) *source {
+	topic := header(r, wire.HeaderTopic)
+	partition, partitionErr := strconv.ParseInt(header(r, wire.HeaderPartition), 10, 32)
+	offset, offsetErr := strconv.ParseInt(header(r, wire.HeaderOffset), 10, 64)
+	timestamp, timestampErr := strconv.ParseInt(header(r, wire.HeaderTimestamp), 10, 64)
+	if cmp.Or(plan.CheckTopic(topic), partitionErr, offsetErr, timestampErr) != nil || partition < 0 {
+		return nil
+	}
+	return &source{topic, int32(partition), offset, timestamp}
+}
+
+func (l letter) print(c *console) {
+	c.report(l, func() {
+		from, state := "", l.State
+		if l.Source != nil {
+			from = fmt.Sprintf("  from %s/%d at offset %d", l.Source.Topic, l.Source.Partition, l.Source.Offset)
+		}
+		if l.Why != "" {
+			state += ": " + l.Why
+		}
+		c.printf("%s  %s%s  (%s)\n  error  %s\n  key    %s\n  value  %s\n",
+			l.Time, printable(l.Reason), from, state, printable(l.Error), orNull(l.Key), orNull(l.Value))
+	})
+}

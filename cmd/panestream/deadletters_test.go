@@ -1,0 +1,90 @@
+package main
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/panestream/panestream/internal/kafkatest"
+)
+
+type letterbox struct {
+	*kafkatest.Kafka
+	app, input, topic string
+}
+
+func newLetterbox(t *testing.T) letterbox {
+	k := kafkatest.New(t)
+	return letterbox{k, k.Name("app"), k.Topic("in", 2), k.CreateTopic(k.Name("app")+"-dead-letter", 1)}
+}
+
+func (b letterbox) letter(key, reason, source string, headers ...string) *kgo.Record {
+	return kafkatest.Record(b.topic, 0, key, "v", time.Time{}, append(headers, "dead-letter-reason="+reason, "dead-letter-error=why",
+		"dead-letter-topic="+source, "dead-letter-partition=1", "dead-letter-offset=7", "dead-letter-timestamp=1234")...)
+}
+
+func (b letterbox) run(t *testing.T, args ...string) outcome {
+	return execute(t, append([]string{"dead-letters", "--brokers", b.Brokers(), "--app-id", b.app}, args...)...)
+}
+
+func TestDeadLettersAreSentBackOnce(t *testing.T) {
+	b := newLetterbox(t)
+	b.Produce(
+		b.letter("a", "late", b.input), b.letter("b", "undecodable", b.input, "trace=abc"),
+		b.letter("cut", "too-large", b.input, "dead-letter-truncated=true"),
+		b.letter("inner", "step-failed", b.app+"-x-repartition"), b.letter("result", "unwritable", ""),
+	)
+	b.run(t).want(t, exitOK, "late  from "+b.input+"/1 at offset 7  (waiting)", "too large to copy", "internal topic", "not a copy",
+		"2 waiting, 0 sent now, 0 sent before, 3 that cannot")
+	b.run(t, "--send-back", "--reason", "undecodable").want(t, exitOK, "0 waiting, 1 sent now, 0 sent before, 0 that")
+	b.run(t, "--send-back").want(t, exitOK, "0 waiting, 1 sent now, 1 sent before, 3 that")
+	b.run(t, "--send-back").want(t, exitOK, "0 sent now, 2 sent before")
+	b.run(t, "--json", "--reason", "late").want(t, exitOK, `"key":"a","value":"v","state":"sent-before"}`)
+
+	got := b.ReadAll(b.input)
+	if lines := kafkatest.Lines(got); !slices.Equal(lines, []string{"b=v", "a=v"}) {
+		t.Fatalf("the input holds %q", lines)
+	}
+	if r := got[0]; r.Partition != 1 || r.Timestamp.UnixMilli() != 1234 || len(r.Headers) != 1 || header(r, "trace") != "abc" {
+		t.Errorf("the record is not as it was: %+v", r)
+	}
+	b.run(t, "--app-id", b.Name("absent")).want(t, exitNotFound)
+}
+
+func TestRunsAtTheSameTimeSendNothingTwice(t *testing.T) {
+	b := newLetterbox(t)
+	const n = 2*batchLetters + 1
+	var letters []*kgo.Record
+	for i := range n {
+		letters = append(letters, b.letter(strconv.Itoa(i), "late", b.input))
+	}
+	b.Produce(letters...)
+	var runs sync.WaitGroup
+	for range 2 {
+		runs.Go(func() { b.run(t, "--send-back") }) // one may be fenced
+	}
+	runs.Wait()
+	b.run(t, "--send-back").want(t, exitOK)
+	lines := kafkatest.Lines(b.ReadAll(b.input))
+	if distinct := slices.Compact(slices.Sorted(slices.Values(lines))); len(lines) != n || len(distinct) != n {
+		t.Errorf("%d letters became %d records, %d of them distinct", n, len(lines), len(distinct))
+	}
+}
+
+func TestAFailedSendLeavesNoReceipt(t *testing.T) {
+	b := newLetterbox(t)
+	narrow := b.Topic("narrow", 1) // the letter names partition 1
+	b.Produce(b.letter("good", "late", b.input), b.letter("bad", "late", narrow))
+	if o := b.run(t, "--send-back").want(t, exitFailed, narrow); strings.Contains(o.out, "(sent)") {
+		t.Errorf("it claims to have sent:\n%s", o.out)
+	}
+	b.run(t).want(t, exitOK, "2 waiting")
+	if got := b.ReadAll(b.input); len(got) > 0 {
+		t.Errorf("the input holds %q", kafkatest.Lines(got))
+	}
+}

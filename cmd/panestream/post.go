@@ -1,0 +1,131 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// receiptsTopic holds a record for each dead letter that was sent back. A group's
+// offsets would not do: they expire, and cannot tell which letters a filter passed over.
+func receiptsTopic(appID string) string { return plan.DeadLetterTopic(appID) + "-sent" }
+
+// defaultMaxMessageBytes is the broker's default limit, which is above the client's.
+const defaultMaxMessageBytes = 1048588
+
+// A transaction carries at most this much.
+const (
+	batchLetters = 1000
+	batchBytes   = 8 << 20
+)
+
+// A post sends dead letters back, each in one transaction with its receipt.
+type post struct {
+	*cluster
+	console  *console
+	letters  kadm.TopicDetail
+	receipts string
+	producer *kgo.Client
+
+	batch   []letter
+	records []*kgo.Record
+	bytes   int
+}
+
+// receipt names a letter. The topic's id tells it from one in a topic that was created again.
+func (p *post) receipt(r *kgo.Record) string {
+	return fmt.Sprintf("panestream/1 %s %d %d", p.letters.ID, r.Partition, r.Offset)
+}
+
+// open takes over the transactional id, which fences any other run.
+func (p *post) open(ctx context.Context) (err error) {
+	step, cancel := p.step(ctx)
+	defer cancel()
+	if _, err := p.topic(ctx, p.receipts); err != nil {
+		settings := map[string]*string{"cleanup.policy": new("delete"), "retention.ms": new("-1"), "retention.bytes": new("-1")}
+		replicas := int16(p.letters.Partitions.NumReplicas())
+		if _, err := p.admin.CreateTopic(step, 1, replicas, settings, p.receipts); err != nil && !errors.Is(err, kerr.TopicAlreadyExists) {
+			return fmt.Errorf("create topic %s: %w", p.receipts, err)
+		}
+		if err := p.await(ctx, "topic "+p.receipts+" is ready", func(ctx context.Context) bool {
+			_, err := p.list(ctx, p.admin.ListEndOffsets, p.receipts)
+			return err == nil
+		}); err != nil {
+			return err
+		}
+	}
+	p.producer, err = p.connection.open(ctx, p.console, kgo.TransactionalID(p.receipts),
+		kgo.RecordPartitioner(kgo.ManualPartitioner()), kgo.ProducerBatchMaxBytes(defaultMaxMessageBytes))
+	if err != nil {
+		return err
+	}
+	if _, _, err := p.producer.ProducerID(step); err != nil {
+		p.producer.Close()
+		return fmt.Errorf("take over transactional id %s: %w", p.receipts, err)
+	}
+	return nil
+}
+
+func (p *post) readReceipts(ctx context.Context) (map[string]bool, error) {
+	sent := map[string]bool{}
+	if _, err := p.topic(ctx, p.receipts); err != nil && exitCode(err) == exitNotFound && p.producer == nil {
+		return sent, nil
+	}
+	err := p.scan(ctx, p.receipts, position{}, false, func(r *kgo.Record) error {
+		sent[string(r.Key)] = true
+		return nil
+	})
+	return sent, err
+}
+
+// add queues the record as it was before it became a dead letter.
+func (p *post) add(ctx context.Context, l letter, r *kgo.Record) error {
+	back := &kgo.Record{Topic: l.Source.Topic, Partition: l.Source.Partition, Key: r.Key, Value: r.Value, Timestamp: time.UnixMilli(l.Source.Timestamp)}
+	for _, h := range r.Headers {
+		if !strings.HasPrefix(h.Key, wire.DeadLetterPrefix) {
+			back.Headers = append(back.Headers, h)
+		}
+	}
+	p.batch = append(p.batch, l)
+	p.records = append(p.records, back, &kgo.Record{Topic: p.receipts, Key: []byte(p.receipt(r)), Value: []byte{}})
+	if p.bytes += len(r.Key) + len(r.Value); len(p.batch) < batchLetters && p.bytes < batchBytes {
+		return nil
+	}
+	return p.flush(ctx)
+}
+
+// flush commits what is queued, and only then prints it as sent.
+func (p *post) flush(ctx context.Context) error {
+	if len(p.batch) == 0 {
+		return nil
+	}
+	// An interrupt waits for the transaction: one left open would hold up every reader of the topic.
+	ctx, cancel := p.step(context.WithoutCancel(ctx))
+	defer cancel()
+	if err := p.producer.BeginTransaction(); err != nil {
+		return err
+	}
+	for _, result := range p.producer.ProduceSync(ctx, p.records...) {
+		if r := result.Record; result.Err != nil {
+			_ = p.producer.EndTransaction(ctx, kgo.TryAbort) // failing that, it times out
+			return fmt.Errorf("write to %s/%d: %w; only the letters shown as sent were sent", r.Topic, r.Partition, result.Err)
+		}
+	}
+	if err := p.producer.EndTransaction(ctx, kgo.TryCommit); err != nil {
+		return fmt.Errorf("commit: %w; it is safe to run this again", err)
+	}
+	for _, l := range p.batch {
+		l.print(p.console)
+	}
+	p.batch, p.records, p.bytes = nil, nil, 0
+	return p.console.failed
+}
