@@ -14,7 +14,9 @@ import (
 
 // A console is all that a command sees of its process.
 type console struct {
+	in       io.Reader
 	out, err io.Writer
+	operands []string
 	getenv   func(string) string
 	json     bool
 	failed   error // the first write to out that failed

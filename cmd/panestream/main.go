@@ -20,6 +20,7 @@ type command struct {
 	name, summary string
 	usage, help   string
 	define        func(flags *flag.FlagSet) action
+	operands      bool // it takes arguments beside its flags, in console.operands
 }
 
 type action func(ctx context.Context, c *console) error
@@ -30,13 +31,14 @@ func commands() []command {
 		tailCommand(),
 		deadLettersCommand(),
 		resetCommand(),
+		replayCommand(),
 		versionCommand(),
 	}
 }
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	code := run(ctx, os.Args[1:], &console{out: os.Stdout, err: os.Stderr, getenv: os.Getenv})
+	code := run(ctx, os.Args[1:], &console{in: os.Stdin, out: os.Stdout, err: os.Stderr, getenv: os.Getenv})
 	stop()
 	os.Exit(code)
 }
@@ -77,7 +79,17 @@ func (cmd command) run(ctx context.Context, args []string, c *console) error {
 	flags.SetOutput(io.Discard)
 	flags.BoolVar(&c.json, "json", false, "print JSON")
 	act := cmd.define(flags)
-	switch err := flags.Parse(args); {
+	err := flags.Parse(args)
+	// Flags may follow operands, until "--".
+	for cmd.operands && err == nil && flags.NArg() > 0 {
+		n := 1
+		if parsed := len(args) - flags.NArg(); parsed > 0 && args[parsed-1] == "--" {
+			n = flags.NArg()
+		}
+		c.operands, args = append(c.operands, flags.Args()[:n]...), flags.Args()[n:]
+		err = flags.Parse(args)
+	}
+	switch {
 	case errors.Is(err, flag.ErrHelp):
 		cmd.printHelp(c.out, flags)
 		return nil
