@@ -1,0 +1,144 @@
+// Package cluster is what the runtime asks of Kafka. Package kafka answers it
+// with real brokers, and the simulation with a model.
+package cluster
+
+import (
+	"context"
+
+	"github.com/panestream/panestream/internal/task"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// A Cluster is one application's view of Kafka. It is safe for concurrent use.
+// A call that fails may be tried again unless its error is [Fatal].
+type Cluster interface {
+	Admin
+	Group
+	// Producer takes over a transactional id. Whoever held it is fenced, and
+	// its open transaction ends.
+	Producer(ctx context.Context, spec ProducerSpec) (Producer, error)
+	// Feed reads committed records, from the first Seek on.
+	Feed(spec FeedSpec) Feed
+}
+
+// Admin reads and changes topics and offsets.
+type Admin interface {
+	// Describe leaves out the topics that do not exist. Nil asks for all.
+	Describe(ctx context.Context, topics []string) (Metadata, error)
+	Settings(ctx context.Context, topic string) (map[string]string, error)
+	// Create and Grow succeed if another instance got there first.
+	Create(ctx context.Context, topic string, partitions int32, settings map[string]string) error
+	Grow(ctx context.Context, topic string, partitions int32) error
+	// Delete removes topics, and the application's group.
+	Delete(ctx context.Context, topics []string) error
+	// ListOffsets returns each partition's log start (plan.Earliest), high watermark
+	// (plan.Latest), or first offset at or after a time, which is -1 if there is none.
+	ListOffsets(ctx context.Context, at int64, partitions []wire.Partition) ([]int64, error)
+	// Committed returns the group's offsets, in order.
+	Committed(ctx context.Context, partitions []wire.Partition, stable bool) ([]Committed, error)
+	// Purge deletes the records before each offset.
+	Purge(ctx context.Context, before []task.Offset) error
+}
+
+// Metadata describes some of a cluster's topics.
+type Metadata struct {
+	ClusterID string
+	Topics    map[string]Topic
+}
+
+// A Topic is one incarnation of a topic: one that is created again has a new ID.
+type Topic struct {
+	ID         [16]byte
+	Partitions int32
+}
+
+// Committed is the group's offset for a partition.
+type Committed struct {
+	Offset   int64 // -1 if there is none
+	Metadata string
+	Pending  bool // a stable offset was asked for, and a transaction may yet change it
+}
+
+// A Group is the application's consumer group, under the classic protocol.
+type Group interface {
+	// Join waits for a generation to form. The member id is empty at first.
+	Join(ctx context.Context, memberID string, topics []string, data []byte) (Joined, error)
+	// Sync returns the member's share. Only the leader brings shares.
+	Sync(ctx context.Context, m Membership, shares []Share) ([]byte, error)
+	Heartbeat(ctx context.Context, m Membership) error
+	Leave(ctx context.Context, memberID string) error
+}
+
+// Membership is what the coordinator checks before it accepts offsets.
+type Membership struct {
+	MemberID   string
+	Generation int32
+}
+
+// Joined is a member's place in a generation.
+type Joined struct {
+	Membership
+	Members []Member // for the leader alone, when it has to assign
+}
+
+// A Member is what one member sent with its Join.
+type Member struct {
+	ID   string
+	Data []byte
+}
+
+// A Share is what the leader gives one member.
+type Share struct {
+	MemberID   string
+	Partitions []wire.Partition // for Kafka's tools
+	Data       []byte
+}
+
+// A ProducerSpec describes a transactional producer.
+type ProducerSpec struct {
+	ID            string
+	BufferBytes   int
+	MaxBatchBytes func(topic string) int
+}
+
+// A Producer runs one transaction at a time: Begin, Write, Flush, Commit. After
+// any error but [ErrRebalancing] from Begin, it must be closed. There is no
+// abort: the next producer with the same id ends what this one left open.
+type Producer interface {
+	// Begin opens a transaction with the offsets in it.
+	Begin(ctx context.Context, m Membership, offsets []task.Offset) error
+	// Write copies a record. Flush reports a failure.
+	Write(ctx context.Context, out *wire.Output)
+	// Flush waits for every record, and returns the offset after the last one
+	// of each changelog partition. The map is valid until the next Begin.
+	Flush(ctx context.Context) (map[wire.Partition]int64, error)
+	// Commit ends the transaction. After an error, its outcome is unknown.
+	Commit(ctx context.Context) error
+	Close()
+}
+
+// A FeedSpec describes a partition to read.
+type FeedSpec struct {
+	wire.Partition
+	TopicID   [16]byte
+	Compacted bool   // its last offsets may no longer exist
+	Wake      func() // called after each answer from the broker; it must not block
+}
+
+// A Feed is a partition being read by one goroutine. It never ends by itself.
+type Feed interface {
+	Seek(offset int64)
+	Next() (records []wire.Record, position int64)
+	CaughtUp() (provenAt int64, ok bool)
+	// Limit withholds the records at and after an offset. It may only rise.
+	Limit(offset int64)
+	// End returns the high watermark last heard of, or -1.
+	End() int64
+	// Holding reports that a large batch is decompressed and partly read. A
+	// reader that finishes it before turning to other feeds keeps memory low.
+	Holding() bool
+	// Err says why Next returns nothing more, until the next Seek. It is
+	// [ErrOutOfRange] or fatal.
+	Err() error
+	Close()
+}

@@ -1,0 +1,37 @@
+package cluster
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// Answers that the runtime acts on.
+var (
+	// ErrRebalancing means that a new generation is forming, or has formed.
+	ErrRebalancing = errors.New("the group is rebalancing")
+	// ErrEvicted means that the group no longer knows the member.
+	ErrEvicted = errors.New("the group dropped this member")
+	// ErrOutOfRange means that a feed's offset is not in the log.
+	ErrOutOfRange = errors.New("the offset is not in the log")
+)
+
+// Causes that waiting does not mend. The errors that wrap them give the remedy.
+var (
+	ErrUnreachable       = errors.New("no broker can be reached")
+	ErrMissingTopic      = errors.New("a topic is missing")
+	ErrDenied            = errors.New("access was denied")
+	ErrOffsetsGone       = errors.New("unread records are gone")
+	ErrTopicSettings     = errors.New("a topic has the wrong settings")
+	ErrDuplicateInstance = errors.New("another process has this instance id")
+	ErrRefused           = errors.New("the broker refused a request")
+)
+
+// Fatal reports whether trying again is of no use.
+func Fatal(err error) bool {
+	return err != nil && slices.ContainsFunc([]error{
+		ErrUnreachable, ErrMissingTopic, ErrDenied, ErrOffsetsGone, ErrTopicSettings, ErrDuplicateInstance, ErrRefused,
+		wire.ErrIncompatible, wire.ErrNewerFormat, wire.ErrPartitions, wire.ErrStateLimit, wire.ErrCorrupt,
+	}, func(cause error) bool { return errors.Is(err, cause) })
+}

@@ -1,0 +1,164 @@
+package kafka
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/panestream/panestream/internal/cluster"
+)
+
+// A fetcher fills every feed of a client, with one request in flight to each
+// broker, and within one budget.
+type fetcher struct {
+	client     *Client
+	budget     int64
+	workspaces *sync.Pool
+	ctx        context.Context
+	cancel     context.CancelFunc
+	running    sync.WaitGroup
+	unrouted   chan struct{}
+
+	mu          sync.Mutex
+	feeds       []*feed
+	lanes       map[int32]*lane
+	used        int64 // bytes in feeds
+	reserved    int64 // bytes that requests for a backlog may bring
+	overdraftAt time.Time
+}
+
+// A route leads to a partition's leader. The zero route leads nowhere.
+type route struct {
+	lane  *lane
+	epoch int32
+}
+
+func newFetcher(c *Client) *fetcher {
+	f := &fetcher{
+		client: c, budget: c.cfg.FetchBytes, workspaces: newWorkspaces(),
+		unrouted: make(chan struct{}, 1), lanes: map[int32]*lane{},
+	}
+	f.ctx, f.cancel = context.WithCancel(context.Background())
+	f.running.Go(f.findLeaders)
+	return f
+}
+
+func (f *fetcher) close() {
+	f.cancel()
+	f.running.Wait()
+}
+
+func nudge(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (f *fetcher) add(fd *feed) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.feeds = append(f.feeds, fd)
+	nudge(f.unrouted)
+}
+
+// share is how much one feed may hold before it stops being fetched ahead.
+func (f *fetcher) share() int64 {
+	return min(max(f.budget/int64(2*len(f.feeds)+1), 32<<10), 2<<20)
+}
+
+// wants reports whether a feed has room, and something to ask for.
+func (f *fetcher) wants(fd *feed) bool {
+	switch {
+	case fd.next < 0, fd.err != nil, fd.next >= fd.limit && fd.end > fd.next:
+		return false
+	case fd.buffered == 0:
+		return true
+	}
+	return fd.buffered < max(f.share(), int64(fd.largest)+1) && f.used < f.budget/2
+}
+
+// demand tells a feed's lane that it may want data. A long poll that it would
+// have to wait behind is cut short, at the price of the connection.
+func (f *fetcher) demand(fd *feed) {
+	l := fd.route.lane
+	if l == nil || !f.wants(fd) {
+		return
+	}
+	nudge(l.wake)
+	if l.interrupt != nil && fd.buffered == 0 && (!fd.inFlight || fd.end < 0) && time.Until(l.pollEnds) > worthInterrupting {
+		l.interrupt()
+	}
+}
+
+// findLeaders gives a route to each feed that has none.
+func (f *fetcher) findLeaders() {
+	for pause := time.Duration(0); ; {
+		select {
+		case <-f.unrouted:
+		case <-f.ctx.Done():
+			return
+		}
+		began := time.Now()
+		f.route()
+		// Feeds that come back at once mean that the metadata is behind.
+		select {
+		case <-f.unrouted:
+			pause = min(2*pause+2*time.Millisecond, 500*time.Millisecond)
+			nudge(f.unrouted)
+		case <-f.ctx.Done():
+		case <-time.After(pause + 20*time.Millisecond):
+			pause = 0
+		}
+		sleep(f.ctx, pause-time.Since(began))
+	}
+}
+
+func (f *fetcher) route() {
+	var topics []string
+	f.mu.Lock()
+	for _, fd := range f.feeds {
+		if fd.route.lane == nil && !slices.Contains(topics, fd.spec.Topic) {
+			topics = append(topics, fd.spec.Topic)
+		}
+	}
+	f.mu.Unlock()
+	if topics == nil {
+		return
+	}
+	resp, err := f.client.metadata(f.ctx, topics)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, fd := range f.feeds {
+		if fd.route.lane != nil {
+			continue
+		}
+		if cluster.Fatal(err) {
+			fd.err = err
+			fd.spec.Wake()
+		} else if err == nil {
+			if leader, epoch := leaderOf(resp, fd.spec); leader >= 0 {
+				fd.route = route{f.lane(leader), epoch}
+				f.demand(fd)
+				continue
+			}
+		}
+		nudge(f.unrouted)
+	}
+}
+
+func (f *fetcher) lane(broker int32) *lane {
+	l := f.lanes[broker]
+	if l == nil {
+		l = &lane{fetcher: f, broker: f.client.kgo.Broker(int(broker)), wake: make(chan struct{}, 1)}
+		f.lanes[broker] = l
+		f.running.Go(l.run)
+	}
+	return l
+}
+
+func (f *fetcher) reroute(fd *feed) {
+	fd.route = route{}
+	nudge(f.unrouted)
+}

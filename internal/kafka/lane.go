@@ -1,0 +1,184 @@
+package kafka
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/panestream/panestream/internal/cluster"
+)
+
+const (
+	longPoll          = 250 * time.Millisecond
+	shortPoll         = 2 * time.Millisecond
+	worthInterrupting = 30 * time.Millisecond
+	// stalledAfter is how long fetched data lies unread before its reader is
+	// taken to be waiting for another partition.
+	stalledAfter    = 50 * time.Millisecond
+	maxRequestBytes = 8 << 20
+	minRequestBytes = 256 << 10
+)
+
+// A lane fetches from one broker.
+type lane struct {
+	fetcher *fetcher
+	broker  *kgo.Broker
+	wake    chan struct{}
+
+	// Under fetcher.mu, while a request is in flight.
+	interrupt context.CancelFunc
+	pollEnds  time.Time
+}
+
+// A fetch is one request, and the state of its feeds when it was made.
+type fetch struct {
+	request  *kmsg.FetchRequest
+	feeds    []asked
+	askedAt  int64
+	reserved int64
+}
+
+type asked struct {
+	*feed
+	seeks       int
+	from, limit int64
+}
+
+func (l *lane) run() {
+	f := l.fetcher
+	for f.ctx.Err() == nil {
+		f.mu.Lock()
+		next, starved := l.plan(time.Now())
+		if next == nil {
+			f.mu.Unlock()
+			l.await(starved)
+			continue
+		}
+		ctx, cancel := context.WithCancel(f.ctx)
+		began := time.Now()
+		l.interrupt, l.pollEnds = cancel, began.Add(time.Duration(next.request.MaxWaitMillis)*time.Millisecond)
+		f.mu.Unlock()
+
+		resp, err := next.request.RequestWith(ctx, l.broker)
+		interrupted := err != nil && ctx.Err() != nil
+		cancel()
+		if caughtUp := l.deliver(next, resp, explain("fetching", err), interrupted); caughtUp {
+			if pause := f.client.cfg.FetchPause - time.Since(began); pause > 0 {
+				sleep(f.ctx, pause)
+			}
+		}
+	}
+}
+
+func (l *lane) await(starved bool) {
+	var again <-chan time.Time
+	if starved {
+		again = time.After(stalledAfter / 5)
+	}
+	select {
+	case <-l.wake:
+	case <-again:
+	case <-l.fetcher.ctx.Done():
+	}
+}
+
+// plan returns the next request, or nil and whether a feed waits for memory.
+func (l *lane) plan(now time.Time) (_ *fetch, starved bool) {
+	f := l.fetcher
+	var feeds []*feed
+	wait, reading := longPoll, false
+	for _, fd := range f.feeds {
+		unread := min(now.Sub(fd.readAt), now.Sub(fd.filledAt))
+		reading = reading || fd.buffered > 0 && unread < stalledAfter
+		switch {
+		case fd.route.lane != l:
+		case f.wants(fd):
+			feeds = append(feeds, fd)
+		case fd.buffered > 0: // it will want more, the sooner the more lately it was read
+			wait = min(wait, max(unread/2, shortPoll))
+		}
+	}
+	room := f.budget - f.used - f.reserved
+	if starved = len(feeds) > 0 && room <= 0; starved {
+		// When all that is held waits for a partition that has nothing, the budget
+		// must give. It does so only for readers that are still asking.
+		if reading || f.reserved > 0 {
+			return nil, true
+		}
+		feeds = slices.DeleteFunc(feeds, func(fd *feed) bool {
+			if fd.hungryAt.After(f.overdraftAt) {
+				return false
+			}
+			fd.spec.Wake()
+			return true
+		})
+		if len(feeds) > 0 {
+			f.overdraftAt = now
+		}
+	}
+	if len(feeds) == 0 {
+		return nil, starved
+	}
+	// The broker fills a response in order, so those that waited longest go first.
+	slices.SortStableFunc(feeds, func(a, b *feed) int { return a.filledAt.Compare(b.filledAt) })
+	return l.request(feeds, wait, max(min(room, f.budget/4, maxRequestBytes), minRequestBytes)), false
+}
+
+func (l *lane) request(feeds []*feed, wait time.Duration, maxBytes int64) *fetch {
+	f := l.fetcher
+	req := kmsg.NewPtrFetchRequest()
+	req.MinBytes, req.MaxBytes, req.IsolationLevel, req.SessionEpoch = 1, int32(maxBytes), 1, -1
+	next := &fetch{request: req, askedAt: f.client.cfg.Now(), feeds: make([]asked, len(feeds))}
+	for i, fd := range feeds {
+		fd.inFlight = true
+		next.feeds[i] = asked{fd, fd.seeks, fd.next, fd.limit}
+		if fd.end < 0 { // its reader waits to hear where the log ends
+			wait = 0
+		}
+		if fd.end < 0 || fd.next < fd.end {
+			next.reserved = maxBytes
+		}
+		at := slices.IndexFunc(req.Topics, func(t kmsg.FetchRequestTopic) bool { return t.Topic == fd.spec.Topic })
+		if at < 0 {
+			at = len(req.Topics)
+			req.Topics = append(req.Topics, kmsg.FetchRequestTopic{Topic: fd.spec.Topic, TopicID: fd.spec.TopicID})
+		}
+		p := kmsg.NewFetchRequestTopicPartition()
+		p.Partition, p.FetchOffset, p.CurrentLeaderEpoch = fd.spec.Index, fd.next, fd.route.epoch
+		p.PartitionMaxBytes = int32(max(f.share(), int64(fd.largest)))
+		// Two feeds of one partition cannot share a request. The second takes the next.
+		if slices.ContainsFunc(req.Topics[at].Partitions, func(q kmsg.FetchRequestTopicPartition) bool { return q.Partition == p.Partition }) {
+			fd.inFlight, next.feeds[i].feed, wait = false, nil, min(wait, worthInterrupting)
+			continue
+		}
+		req.Topics[at].Partitions = append(req.Topics[at].Partitions, p)
+	}
+	next.feeds = slices.DeleteFunc(next.feeds, func(a asked) bool { return a.feed == nil })
+	if len(next.feeds) < len(feeds) {
+		for _, a := range next.feeds {
+			a.filledAt = time.Now()
+		}
+	}
+	req.MaxWaitMillis = int32(wait.Milliseconds())
+	f.reserved += next.reserved
+	return next
+}
+
+// leaderOf returns -1 while a partition has no leader, or its topic is another
+// than the feed's. The runtime notices topics that are gone for good.
+func leaderOf(meta *kmsg.MetadataResponse, spec cluster.FeedSpec) (leader, epoch int32) {
+	for _, t := range meta.Topics {
+		if t.Topic == nil || *t.Topic != spec.Topic || t.TopicID != spec.TopicID {
+			continue
+		}
+		for _, p := range t.Partitions {
+			if p.Partition == spec.Index {
+				return p.Leader, p.LeaderEpoch
+			}
+		}
+	}
+	return -1, -1
+}

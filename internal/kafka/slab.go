@@ -1,0 +1,90 @@
+package kafka
+
+import (
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/panestream/panestream/internal/wire"
+)
+
+const (
+	slabRecords = 512
+	slabBytes   = 64 << 10
+	// recordCost is a kgo.Record, and franz-go's bookkeeping for it.
+	recordCost = 256
+	headerCost = 40
+)
+
+// A recordSlab holds copies of outputs until they are flushed, in memory that
+// is used again for the next ones.
+type recordSlab struct {
+	records pool[kgo.Record]
+	headers pool[kgo.RecordHeader]
+	bytes   pool[byte]
+	size    int
+	// lastLogged holds the last record of each run to one changelog partition.
+	lastLogged []*kgo.Record
+}
+
+func (s *recordSlab) add(out *wire.Output) *kgo.Record {
+	r := &s.records.take(1, slabRecords)[0]
+	*r = kgo.Record{
+		Topic: out.Topic, Partition: out.Partition, Key: s.copy(out.Key), Value: s.copy(out.Value),
+		Timestamp: time.UnixMilli(out.Timestamp), // never the zero Time, which would become now
+	}
+	if len(out.Headers) > 0 {
+		r.Headers = s.headers.take(len(out.Headers), slabRecords)
+		for i, h := range out.Headers {
+			r.Headers[i] = kgo.RecordHeader{Key: h.Key, Value: s.copy(h.Value)}
+		}
+	}
+	s.size += recordCost + headerCost*len(out.Headers)
+	if out.Changelog {
+		if n := len(s.lastLogged); n > 0 && s.lastLogged[n-1].Partition == r.Partition && s.lastLogged[n-1].Topic == r.Topic {
+			s.lastLogged = s.lastLogged[:n-1]
+		}
+		s.lastLogged = append(s.lastLogged, r)
+	}
+	return r
+}
+
+// copy keeps null and empty apart.
+func (s *recordSlab) copy(b []byte) []byte {
+	if b == nil {
+		return nil
+	}
+	s.size += len(b)
+	kept := s.bytes.take(len(b), slabBytes)
+	copy(kept, b)
+	return kept
+}
+
+func (s *recordSlab) reset() {
+	s.records.reset()
+	s.headers.reset()
+	s.bytes.reset()
+	s.size, s.lastLogged = 0, s.lastLogged[:0]
+}
+
+// A pool hands out slices of blocks that never move.
+type pool[T any] struct {
+	blocks      [][]T
+	block, used int
+}
+
+func (p *pool[T]) take(n, blockSize int) []T {
+	if n > blockSize/4 {
+		return make([]T, n)
+	}
+	if p.used+n > blockSize {
+		p.block, p.used = p.block+1, 0
+	}
+	if p.block == len(p.blocks) {
+		p.blocks = append(p.blocks, make([]T, blockSize))
+	}
+	p.used += n
+	return p.blocks[p.block][p.used-n : p.used : p.used]
+}
+
+func (p *pool[T]) reset() { p.block, p.used = 0, 0 }

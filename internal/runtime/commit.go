@@ -1,0 +1,130 @@
+package runtime
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/panestream/panestream/internal/cluster"
+	"github.com/panestream/panestream/internal/task"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// generationPause is how long a commit waits before it offers its offsets again.
+const generationPause = 20
+
+// commit makes the tasks' work durable, or else drops it. It returns only the
+// errors that end the run.
+func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
+	began := w.Host.Now()
+	c := w.set.Prepare(began)
+	if c == nil {
+		w.commitAt = began + w.CommitInterval
+		return false, nil
+	}
+	ends, err := w.transact(ctx, c)
+	if err != nil {
+		return true, w.recover(ctx, c, err)
+	}
+	// Only now may the disk change: it holds nothing that Kafka has not committed.
+	for p, end := range ends {
+		w.batch.Mark(p, w.catalog.checkpoint(p, end, began))
+	}
+	if err := w.batch.Apply(); err != nil {
+		return true, err
+	}
+	w.rest()
+	counts := c.Done()
+	now := w.Host.Now()
+	w.retry.succeeded()
+	w.commitAt = now + w.CommitInterval
+	w.Observer.Committed(time.Duration(now-began)*time.Millisecond, counts)
+	w.warnOfRetention(counts.Oldest, now)
+	return true, nil
+}
+
+// unwritable is a failure of the tasks to produce their records, which would repeat.
+type unwritable struct{ error }
+
+// transact runs one transaction, and returns where it left each changelog.
+// The offsets go first, because they are what the group checks: a member that
+// was dropped writes no record at all.
+func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partition]int64, error) {
+	if err := w.begin(ctx, c.Offsets); err != nil {
+		return nil, err
+	}
+	err := c.Write(func(out *wire.Output) {
+		w.producer.Write(ctx, out)
+		if out.Changelog {
+			w.batch.Put(wire.Partition{Topic: out.Topic, Index: out.Partition}, out.Key, out.Value)
+		}
+	})
+	if err != nil {
+		return nil, unwritable{err}
+	}
+	ends, err := w.producer.Flush(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return ends, w.producer.Commit(ctx)
+}
+
+// begin offers the offsets under each new generation until one takes them, so
+// that tasks keep their work through a rebalance.
+func (w *worker) begin(ctx context.Context, offsets []task.Offset) error {
+	for deadline := w.Host.Now() + w.SessionTimeout; ; {
+		w.mu.Lock()
+		membership, unbroken := w.membership, w.tenure == w.held
+		w.mu.Unlock()
+		if !unbroken {
+			return cluster.ErrEvicted
+		}
+		err := w.producer.Begin(ctx, membership, offsets)
+		if !errors.Is(err, cluster.ErrRebalancing) || w.Host.Now() >= deadline || ctx.Err() != nil {
+			return err
+		}
+		w.wake.Wait(ctx, w.Host.Now()+generationPause)
+	}
+}
+
+// recover is the one answer to a commit that failed or may have. It does not
+// ask which: a new producer settles the transaction, and the tasks are restored
+// from what Kafka then holds.
+func (w *worker) recover(ctx context.Context, c *task.Commit, cause error) error {
+	w.Observer.Aborted(cause)
+	w.batch.Reset()
+	w.producer.Close()
+	w.producer = nil
+	w.close(func(j *job) bool { return slices.Contains(c.Tasks, j.task) })
+
+	failure, repeats := errors.AsType[unwritable](cause)
+	if repeats {
+		cause = failure.error
+	}
+	if errors.Is(cause, cluster.ErrDuplicateInstance) { // the id is the other process's now
+		return cause
+	}
+	if repeats || final(cause) {
+		_ = w.connect(ctx) // readers should not have to wait for the transaction to time out
+		return cause
+	}
+	if ctx.Err() == nil {
+		w.Logger.Warn("a commit did not complete; its tasks go back to what Kafka holds", "tasks", len(c.Tasks), "error", cause)
+	}
+	err := w.connect(ctx)
+	if w.retry.failed(w.Host.Now()); w.retry.pause > generationPause { // it keeps failing
+		w.Host.NewSignal().Wait(ctx, w.retry.until)
+	}
+	return err
+}
+
+// warnOfRetention tells once of a sink whose results are born too old to be kept.
+func (w *worker) warnOfRetention(oldest map[string]int64, now int64) {
+	for topic, timestamp := range oldest {
+		if retention, ok := w.catalog.outlived(topic, now-timestamp); ok {
+			w.Logger.Warn("results are older than their topic's retention, so the broker may delete them unread; stamp the sink with the clock, or raise retention.ms",
+				"topic", topic, "retention", time.Duration(retention)*time.Millisecond, "timestamp", time.UnixMilli(timestamp).UTC())
+		}
+	}
+}

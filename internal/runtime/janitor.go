@@ -1,0 +1,196 @@
+package runtime
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/panestream/panestream/internal/cluster"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/task"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+const (
+	watchInterval    = 2000
+	purgeInterval    = 5000
+	progressInterval = 250
+	// maxAbsences is how often a topic must be missing, since a broker that has
+	// just started may not know of it yet.
+	maxAbsences = 3
+)
+
+// A janitor does what is needed now and then.
+type janitor struct {
+	*Instance
+	uses     map[string]use
+	absences int
+	purged   map[wire.Partition]int64
+}
+
+// A chore is done at each multiple of its interval, and again soon if it fails.
+type chore struct {
+	every int64
+	do    func(context.Context) error
+	due   int64
+	retry backoff
+}
+
+func newJanitor(in *Instance) *janitor {
+	return &janitor{Instance: in, uses: topicUses(in.Plan), purged: map[wire.Partition]int64{}}
+}
+
+func (j *janitor) run(ctx context.Context) error {
+	chores := []*chore{{every: watchInterval, do: j.watch}, {every: purgeInterval, do: j.purge}, {every: describeAgain, do: j.refresh}}
+	if j.Schedule > 0 {
+		chores = append(chores, &chore{every: j.Schedule, do: j.setLimits})
+	}
+	if j.Batch != nil && j.Batch.Progress != nil {
+		chores = append(chores, &chore{every: progressInterval, do: func(context.Context) error {
+			j.Batch.Progress(j.batchProgress())
+			return nil
+		}})
+	}
+	for timer := j.Host.NewSignal(); ctx.Err() == nil; {
+		next := wire.EndOfTime
+		for _, c := range chores {
+			if now := j.Host.Now(); now >= c.due {
+				var err error
+				if c.due != 0 {
+					err = c.do(ctx)
+				}
+				if c.due = (now/c.every + 1) * c.every; final(err) {
+					return err
+				} else if err != nil {
+					j.setback(ctx, &c.retry, err)
+					c.due = c.retry.until
+				} else {
+					c.retry.succeeded()
+				}
+			}
+			next = min(next, c.due)
+		}
+		timer.Wait(ctx, next)
+	}
+	return nil
+}
+
+// watch notices topics that have gone, been created again, or grown.
+func (j *janitor) watch(ctx context.Context) error {
+	names := slices.Sorted(maps.Keys(j.uses))
+	meta, err := j.Cluster.Describe(ctx, names)
+	if err != nil {
+		return err
+	}
+	for _, name := range names {
+		was, is, u := j.catalog.topics[name], meta.Topics[name], j.uses[name]
+		written := u == useSink || u == useLink || u == useDeadLetter
+		switch {
+		case is.Partitions == 0:
+			if j.absences++; j.absences < maxAbsences {
+				return nil
+			}
+			return fmt.Errorf("%w: %s was deleted while in use; create it again, and reset the application if it was internal", cluster.ErrMissingTopic, name)
+		case written:
+		case is.ID != was.ID:
+			return fmt.Errorf("%w: %s was deleted and created again while in use, so its offsets mean nothing now; reset the application", cluster.ErrOffsetsGone, name)
+		case is.Partitions > was.Partitions && j.Batch == nil:
+			j.Logger.Info("a topic gained partitions; starting again", "topic", name, "from", was.Partitions, "to", is.Partitions)
+			return ErrRestart
+		}
+	}
+	j.absences = 0
+	return nil
+}
+
+// refresh describes again the topics whose partition counts the layout does not fix.
+func (j *janitor) refresh(ctx context.Context) error {
+	j.catalog.mu.Lock()
+	maps.DeleteFunc(j.catalog.destinations, func(_ string, d destination) bool { return d.Partitions == 0 })
+	names := slices.Sorted(maps.Keys(j.catalog.destinations))
+	j.catalog.mu.Unlock()
+	meta, err := j.Cluster.Describe(ctx, names)
+	j.catalog.mu.Lock()
+	defer j.catalog.mu.Unlock()
+	for name, t := range meta.Topics {
+		if d, ok := j.catalog.destinations[name]; ok && j.uses[name] != useRepartition {
+			d.Topic = t
+			j.catalog.destinations[name] = d
+		}
+	}
+	return err
+}
+
+// purge deletes the repartition records that this instance's tasks have committed.
+func (j *janitor) purge(ctx context.Context) error {
+	var before []task.Offset
+	j.locked(func() {
+		for _, s := range j.slots {
+			for i := 0; s.status != nil && i < len(s.status.Inputs); i++ {
+				if input := s.status.Inputs[i]; j.uses[input.Topic] == useRepartition && input.Committed > j.purged[input.Partition] {
+					before = append(before, task.Offset{Partition: input.Partition, Offset: input.Committed})
+				}
+			}
+		}
+	})
+	if len(before) == 0 {
+		return nil
+	}
+	if err := j.Cluster.Purge(ctx, before); err != nil {
+		return err
+	}
+	for _, o := range before {
+		j.purged[o.Partition] = o.Offset
+	}
+	return nil
+}
+
+// setLimits lets the sources of a batch or micro-batch be read as far as they now reach.
+func (in *Instance) setLimits(ctx context.Context) error {
+	if in.Batch == nil && in.Schedule == 0 {
+		return nil
+	}
+	partitions := in.sourcePartitions(plan.Source, plan.Link)
+	start, end, err := in.bounds(ctx, partitions)
+	if err != nil {
+		return err
+	}
+	in.locked(func() {
+		limits, floors := map[wire.Partition]int64{}, map[wire.Partition]int64{}
+		for i, p := range partitions {
+			limits[p], floors[p] = max(end[i], in.limits[p]), start[i]
+		}
+		in.limits, in.floors = limits, floors
+		in.wakeWorkers()
+	})
+	return nil
+}
+
+// batchFinished is called under the lock.
+func (in *Instance) batchFinished() bool {
+	return in.Batch != nil && !slices.ContainsFunc(in.slots, func(s *slot) bool { return !s.finished })
+}
+
+// Finished reports whether a batch ran to its end.
+func (in *Instance) Finished() (finished bool) {
+	in.locked(func() { finished = len(in.slots) > 0 && in.batchFinished() })
+	return finished
+}
+
+func (in *Instance) batchProgress() (done, total int64) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for p, limit := range in.limits {
+		total += limit - in.floors[p]
+	}
+	for _, s := range in.slots {
+		for i := 0; s.status != nil && i < len(s.status.Inputs); i++ {
+			input := s.status.Inputs[i]
+			if limit, ok := in.limits[input.Partition]; ok {
+				done += max(min(input.Committed, limit)-in.floors[input.Partition], 0)
+			}
+		}
+	}
+	return done, total
+}

@@ -1,0 +1,213 @@
+package runtime
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/panestream/panestream/internal/cluster"
+	"github.com/panestream/panestream/internal/disk"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/task"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// markInterval is how often a running task's checkpoints are stamped as caught up.
+const markInterval = 60_000
+
+// A job is a task that a worker has open.
+type job struct {
+	*slot
+	task       *task.Task
+	feeds      []*inputFeed
+	readers    []disk.Reader
+	leaveBy    int64 // if not zero, it closes after its next commit, or then
+	followedAt int64
+}
+
+// An inputFeed is a feed as a task sees it.
+type inputFeed struct {
+	cluster.Feed
+	input     *plan.Input
+	partition wire.Partition
+	position  int64
+	end       int64 // at which a batch ends
+}
+
+func (f *inputFeed) Seek(offset int64) {
+	f.position = offset
+	f.Feed.Seek(offset)
+}
+
+func (f *inputFeed) Next() (records []wire.Record, position int64) {
+	records, f.position = f.Feed.Next()
+	return records, f.position
+}
+
+func (f *inputFeed) Ended() bool { return f.position >= f.end }
+
+func (j *job) holding() bool {
+	return slices.ContainsFunc(j.feeds, (*inputFeed).Holding)
+}
+
+func (j *job) limit(limits map[wire.Partition]int64) {
+	for _, f := range j.feeds {
+		if limit, ok := limits[f.partition]; ok {
+			f.Limit(limit)
+		}
+	}
+}
+
+func (w *worker) open(s *slot, limits map[wire.Partition]int64) (err error) {
+	j := &job{slot: s}
+	for _, p := range s.changelogs {
+		w.readers[p] = w.Disk.Reader(p)
+		j.readers = append(j.readers, w.readers[p])
+	}
+	feeds := make([]task.Feed, len(s.stage.Inputs))
+	partitions, places := w.inputs(s)
+	for i, p := range partitions {
+		f := &inputFeed{Feed: w.feed(p, w.wake), input: s.stage.Inputs[places[i]], partition: p, end: wire.EndOfTime}
+		if end, ok := limits[p]; ok && w.Batch != nil {
+			f.end = end
+		}
+		feeds[places[i]], j.feeds = f, append(j.feeds, f)
+	}
+	j.limit(limits)
+	start := func(input int) int64 { return s.opening.start[input] }
+	if j.task, err = w.set.Open(s.stage, s.partition, feeds, s.opening.committed, start, w.Host.Now()); err != nil {
+		w.release(j)
+		return err
+	}
+	w.jobs, w.reportedAt = append(w.jobs, j), 0
+	return nil
+}
+
+func (in *Instance) feed(p wire.Partition, wake Signal) cluster.Feed {
+	t := in.catalog.topics[p.Topic]
+	return in.Cluster.Feed(cluster.FeedSpec{Partition: p, TopicID: t.ID, Compacted: t.compacted(), Wake: wake.Notify})
+}
+
+func (w *worker) release(j *job) {
+	for _, f := range j.feeds {
+		f.Close()
+	}
+	for i, p := range j.changelogs {
+		j.readers[i].Rest()
+		delete(w.readers, p)
+	}
+	w.locked(func() {
+		j.phase, j.wantsPeer = copying, false
+		if w.state != Stopping { // the last status is a batch's result
+			j.status, j.finished = nil, false
+		}
+		j.restart()
+	})
+	w.wakeRestorer.Notify()
+	w.wakeMember.Notify()
+}
+
+// report publishes the tasks' status, and looks for trouble with their feeds.
+func (w *worker) report(ctx context.Context, now int64) error {
+	if w.unreported = now < w.reportedAt+statusInterval; w.unreported {
+		return nil
+	}
+	w.reportedAt = now
+	for _, j := range w.jobs {
+		w.publish(j)
+		for _, f := range j.feeds {
+			if err := w.mend(ctx, j, f); err != nil {
+				return err
+			}
+		}
+	}
+	if now >= w.markedAt+markInterval {
+		w.markedAt = now
+		return w.mark()
+	}
+	return nil
+}
+
+func (w *worker) publish(j *job) {
+	status, wantsPeer, finished := j.task.Status(), j.task.WantsPeers(), j.task.Finished()
+	ends := make([]int64, len(status.Inputs))
+	for i, input := range status.Inputs {
+		ends[i] = -1
+		if at := slices.IndexFunc(j.feeds, func(f *inputFeed) bool { return f.partition == input.Partition }); at >= 0 {
+			ends[i] = j.feeds[at].End()
+		}
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if wantsPeer && !j.wantsPeer {
+		w.wakePeers.Notify()
+	}
+	if finished && !j.finished {
+		w.wakeRun.Notify()
+	}
+	j.status, j.ends, j.wantsPeer, j.finished = &status, ends, wantsPeer, finished
+}
+
+// mend deals with a feed whose offset is not in the log.
+func (w *worker) mend(ctx context.Context, j *job, f *inputFeed) error {
+	if err := f.Err(); !errors.Is(err, cluster.ErrOutOfRange) {
+		return err
+	}
+	start, end, err := w.bounds(ctx, []wire.Partition{f.partition})
+	if final(err) {
+		return err
+	} else if err != nil {
+		w.unreported = true
+		return nil
+	}
+	at := f.position
+	if at >= start[0] && at <= end[0] { // a leader that was behind
+		f.Seek(at)
+		return nil
+	}
+	// Another owner may have read on, and purged what this one has yet to read.
+	committed, err := w.Cluster.Committed(ctx, []wire.Partition{f.partition}, false)
+	if w.unreported = true; err != nil || committed[0].Offset > at {
+		j.leaveBy = w.Host.Now()
+		return nil //nolint:nilerr // the task is opened again
+	}
+	what := fmt.Sprintf("%d offsets of %s[%d], from %d to %d, were deleted before they were read", start[0]-at, f.partition.Topic, f.partition.Index, at, start[0]-1)
+	if at > end[0] {
+		what = fmt.Sprintf("%s[%d] ends at offset %d, but was read to %d, so it was truncated or created again", f.partition.Topic, f.partition.Index, end[0], at)
+	}
+	if !f.input.SkipLost || at > end[0] {
+		return fmt.Errorf("%w: %s; reset the group's offset, or let the source skip lost records, and raise the topic's retention", cluster.ErrOffsetsGone, what)
+	}
+	w.Logger.Warn("skipping lost records: "+what, "topic", f.partition.Topic, "partition", f.partition.Index, "offsets", start[0]-at)
+	f.Seek(start[0])
+	return nil
+}
+
+// bounds returns the log starts and high watermarks of partitions.
+func (in *Instance) bounds(ctx context.Context, partitions []wire.Partition) (start, end []int64, err error) {
+	if start, err = in.Cluster.ListOffsets(ctx, plan.Earliest, partitions); err == nil {
+		end, err = in.Cluster.ListOffsets(ctx, plan.Latest, partitions)
+	}
+	return start, end, err
+}
+
+// mark stamps the copies of running tasks: nobody else wrote their changelogs
+// while the coordinator vouched for this member.
+func (w *worker) mark() error {
+	var confirmedAt int64
+	w.locked(func() {
+		if w.tenure == w.held {
+			confirmedAt = w.confirmedAt
+		}
+	})
+	for _, j := range w.jobs {
+		for _, p := range j.changelogs {
+			if c, ok := w.Disk.Checkpoint(p); ok && c.CaughtUpAt < confirmedAt {
+				c.CaughtUpAt = confirmedAt
+				w.batch.Mark(p, c)
+			}
+		}
+	}
+	return w.batch.Apply()
+}

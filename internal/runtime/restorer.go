@@ -1,0 +1,361 @@
+package runtime
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/panestream/panestream/internal/disk"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+const (
+	// flushInterval is the longest that copied records wait to be written.
+	flushInterval = 1000
+	// sweepInterval is how often unused copies are looked for, and unusedFor how old they must be.
+	sweepInterval = 60_000
+	unusedFor     = 3_600_000
+)
+
+var errPending = errors.New("a transaction of the task's last owner is still open")
+
+// A restorer copies changelogs to the disk, beside the workers: for tasks that
+// are about to run, for standbys, and for global tables.
+type restorer struct {
+	*Instance
+	batch     disk.Batch
+	copies    []*copySet
+	global    *copySet
+	retry     backoff
+	flushedAt int64
+	sweptAt   int64
+}
+
+// A copySet is the mirrors of one task, or of all global tables.
+type copySet struct {
+	slot    *slot
+	ticket  int
+	active  bool
+	opening opening
+	mirrors []*mirror
+	began   int64
+}
+
+func newRestorer(in *Instance) *restorer {
+	return &restorer{Instance: in, batch: in.Disk.NewBatch(), sweptAt: in.Host.Now()}
+}
+
+func (r *restorer) run(ctx context.Context) error {
+	defer func() { r.each(func(m *mirror) { m.feed.Close() }) }()
+	err := r.persist(ctx, func() error { return r.openGlobals(ctx) })
+	for err == nil && ctx.Err() == nil {
+		var worked bool
+		if worked, err = r.step(ctx); err == nil && !worked {
+			deadline := r.sweptAt + sweepInterval
+			if r.retry.until > 0 {
+				deadline = r.retry.until
+			}
+			if r.batch.Size() > 0 {
+				deadline = min(deadline, r.flushedAt+flushInterval)
+			}
+			r.wakeRestorer.Wait(ctx, deadline)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return r.flush()
+}
+
+func (r *restorer) each(f func(*mirror)) {
+	for _, c := range r.sets() {
+		for _, m := range c.mirrors {
+			f(m)
+		}
+	}
+}
+
+func (r *restorer) sets() []*copySet {
+	if r.global == nil {
+		return r.copies
+	}
+	return append([]*copySet{r.global}, r.copies...)
+}
+
+func (r *restorer) step(ctx context.Context) (worked bool, err error) {
+	if err := r.reconcile(ctx); err != nil {
+		return false, err
+	}
+	sets := r.sets()
+	// Standbys give way to tasks that wait to run.
+	slices.SortStableFunc(sets, func(a, b *copySet) int { return b.urgency() - a.urgency() })
+	arrived, urgent := false, false
+	for _, c := range sets {
+		if urgent && c.urgency() == 0 {
+			break
+		}
+		for _, m := range c.mirrors {
+			moved, err := r.pull(c, m)
+			if err != nil {
+				return false, err
+			}
+			if err := r.mendMirror(c, m, moved); err != nil {
+				return false, err
+			}
+			worked, urgent = worked || moved, urgent || moved && c.urgency() > 0
+		}
+		arrived = arrived || c.arrived()
+	}
+	if now := r.Host.Now(); arrived || now >= r.flushedAt+flushInterval {
+		err = r.flush()
+	}
+	if err == nil {
+		r.publish()
+		err = r.sweep()
+	}
+	return worked, err
+}
+
+func (c *copySet) urgency() int {
+	if c.active || c.slot == nil {
+		return 1
+	}
+	return 0
+}
+
+// arrived reports that the set has read all that there is, and not yet written it.
+func (c *copySet) arrived() bool {
+	return !slices.ContainsFunc(c.mirrors, func(m *mirror) bool { return m.position < m.target }) &&
+		slices.ContainsFunc(c.mirrors, func(m *mirror) bool {
+			return m.position > m.stored.Offset && (m.stored.Offset < m.target || m.position >= m.feed.End())
+		})
+}
+
+// reconcile stops the copies that the slots no longer call for, and starts those that they do.
+func (r *restorer) reconcile(ctx context.Context) error {
+	var stale, wanted []*copySet
+	r.locked(func() {
+		current := make(map[*slot]bool, len(r.copies))
+		for _, c := range r.copies {
+			if current[c.slot] = c.ticket == c.slot.ticket && c.slot.phase == copying; !current[c.slot] {
+				stale = append(stale, c)
+			}
+		}
+		for _, s := range r.slots {
+			if s.role != Unassigned && s.phase == copying && !current[s] && r.state != Stopping {
+				wanted = append(wanted, &copySet{slot: s, ticket: s.ticket, active: s.role == Active})
+			}
+		}
+	})
+	if len(stale) > 0 {
+		if err := r.flush(); err != nil {
+			return err
+		}
+		r.stop(stale)
+	}
+	if len(wanted) == 0 {
+		r.retry.succeeded()
+	}
+	if len(wanted) == 0 || r.Host.Now() < r.retry.until {
+		return nil
+	}
+	switch err := r.begin(ctx, wanted); {
+	case err == nil:
+		r.retry.succeeded()
+	case final(err):
+		return err
+	case errors.Is(err, errPending):
+		r.retry.pause = min(r.retry.pause, 100)
+		r.retry.failed(r.Host.Now())
+	default:
+		r.setback(ctx, &r.retry, err)
+	}
+	return nil
+}
+
+func (r *restorer) stop(sets []*copySet) {
+	for _, c := range sets {
+		for _, m := range c.mirrors {
+			m.feed.Close()
+		}
+	}
+	r.copies = slices.DeleteFunc(r.copies, func(c *copySet) bool { return slices.Contains(sets, c) })
+}
+
+// begin starts copying. The order is what makes a restore complete: once a
+// task's offsets are stable, no earlier owner can commit any more, so the high
+// watermarks listed afterwards cover all that they ever wrote.
+func (r *restorer) begin(ctx context.Context, wanted []*copySet) error {
+	settled, err := r.readOffsets(ctx, wanted)
+	if err != nil {
+		return err
+	}
+	var partitions []wire.Partition
+	for _, c := range settled {
+		partitions = append(partitions, c.slot.changelogs...)
+	}
+	start, end, err := r.bounds(ctx, partitions)
+	if err != nil {
+		return err
+	}
+	for _, c := range settled {
+		for _, p := range c.slot.changelogs {
+			if err := r.vet(p, []wire.Partition{p}, start, end); err != nil {
+				return err
+			}
+			c.mirrors = append(c.mirrors, r.mirror(p, p, start[0], end[0]))
+			start, end = start[1:], end[1:]
+		}
+		c.began, r.copies = r.Host.Now(), append(r.copies, c)
+	}
+	if len(settled) < len(wanted) {
+		return errPending
+	}
+	return nil
+}
+
+// readOffsets finds where the active tasks' inputs stand. It leaves out the
+// tasks whose offsets an open transaction may yet change.
+func (r *restorer) readOffsets(ctx context.Context, wanted []*copySet) (settled []*copySet, _ error) {
+	var partitions []wire.Partition
+	for _, c := range wanted {
+		if c.active {
+			inputs, _ := r.inputs(c.slot)
+			partitions = append(partitions, inputs...)
+		}
+	}
+	committed, err := r.Cluster.Committed(ctx, partitions, true)
+	if err != nil {
+		return nil, err
+	}
+	var fresh []startingInput
+	for _, c := range wanted {
+		pending := false
+		if n := len(c.slot.stage.Inputs); c.active {
+			c.opening = opening{committed: slices.Repeat([]int64{-1}, n), start: make([]int64, n)}
+			inputs, places := r.inputs(c.slot)
+			for i, place := range places {
+				c.opening.committed[place], pending = committed[i].Offset, pending || committed[i].Pending
+				if committed[i].Offset < 0 {
+					fresh = append(fresh, startingInput{inputs[i], r.startAt(c.slot.stage.Inputs[place]), &c.opening.start[place]})
+				}
+			}
+			committed = committed[len(places):]
+		}
+		if !pending {
+			settled = append(settled, c)
+		}
+	}
+	return settled, r.resolve(ctx, fresh)
+}
+
+// A startingInput has no committed offset.
+type startingInput struct {
+	partition wire.Partition
+	at        int64
+	offset    *int64
+}
+
+func (in *Instance) startAt(input *plan.Input) int64 {
+	if input.Kind == plan.Repartition || in.Batch != nil && input.StartAt == plan.Latest {
+		return plan.Earliest
+	}
+	return input.StartAt
+}
+
+// resolve turns starting points into offsets.
+func (in *Instance) resolve(ctx context.Context, inputs []startingInput) error {
+	for len(inputs) > 0 {
+		at := inputs[0].at
+		var partitions []wire.Partition
+		var alike, rest []startingInput
+		for _, input := range inputs {
+			if input.at == at {
+				partitions, alike = append(partitions, input.partition), append(alike, input)
+			} else {
+				rest = append(rest, input)
+			}
+		}
+		// With no record as late as a time, reading starts at the end as it was before asking.
+		for _, query := range slices.Compact([]int64{plan.Latest, at}) {
+			offsets, err := in.Cluster.ListOffsets(ctx, query, partitions)
+			if err != nil {
+				return err
+			}
+			for i, offset := range offsets {
+				if offset >= 0 {
+					*alike[i].offset = offset
+				}
+			}
+		}
+		inputs = rest
+	}
+	return nil
+}
+
+// publish reports progress, and hands over the tasks that are restored.
+func (r *restorer) publish() {
+	now := r.Host.Now()
+	var done []*copySet
+	r.mu.Lock()
+	if progress, complete := r.global.progress(now); !r.globalsLoaded {
+		if r.globals, r.globalsLoaded = progress, complete; complete {
+			r.wakeWorkers()
+		}
+	}
+	for _, c := range r.copies {
+		s := c.slot
+		if c.ticket != s.ticket {
+			continue
+		}
+		var complete bool
+		if s.restore, complete = c.progress(now); c.active && complete {
+			s.phase, s.opening, done = restored, c.opening, append(done, c)
+		}
+		// A standby that has once drawn level can do so again.
+		if warm := !c.active && (complete || s.restore.Left <= r.WarmLag); warm && !s.warm {
+			s.warm = true
+			r.wakeMember.Notify()
+		}
+	}
+	if len(done) > 0 {
+		r.wakeWorkers()
+	}
+	r.mu.Unlock()
+	r.stop(done)
+}
+
+// sweep drops the copies that nothing here has used for long.
+func (r *restorer) sweep() error {
+	now := r.Host.Now()
+	if now < r.sweptAt+sweepInterval {
+		return nil
+	}
+	r.sweptAt = now
+	used := map[wire.Partition]bool{}
+	assigned := false
+	r.locked(func() {
+		assigned = r.assignment.Fingerprint == r.catalog.topology.Fingerprint
+		for _, s := range r.slots {
+			for _, p := range s.changelogs {
+				used[p] = s.role != Unassigned || s.phase != copying
+			}
+		}
+	})
+	r.each(func(m *mirror) { used[m.partition] = true })
+	var unused []wire.Partition
+	for _, p := range r.Disk.Partitions() {
+		if c, _ := r.Disk.Checkpoint(p); assigned && !used[p] && now-c.CaughtUpAt > unusedFor {
+			unused = append(unused, p)
+			if _, changelog := used[p]; !changelog { // it may have been a global table
+				unused = append(unused, GlobalTable(p.Topic))
+			}
+		}
+	}
+	if len(unused) == 0 {
+		return nil
+	}
+	r.Logger.Info("dropping local state that this instance no longer uses")
+	return r.Disk.Drop(unused...)
+}

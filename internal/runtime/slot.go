@@ -1,0 +1,158 @@
+package runtime
+
+import (
+	"slices"
+
+	"github.com/panestream/panestream/internal/balance"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/task"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// A Role is what the group wants of this instance for a task.
+type Role uint8
+
+// The roles.
+const (
+	Unassigned Role = iota
+	Standby         // keeps a copy of the state
+	Heir            // keeps a copy, and takes the task over once it is warm
+	Active
+)
+
+// A phase says who may write a task's copies: the restorer, then nobody, then a
+// worker. A task that closes for any reason starts again at the first, which is
+// the only way to recover.
+type phase uint8
+
+const (
+	copying phase = iota
+	restored
+	running
+)
+
+// A slot is this instance's part in one task. What changes is under Instance.mu.
+type slot struct {
+	stage      *plan.Stage
+	partition  int32
+	changelogs []wire.Partition
+
+	role   Role
+	phase  phase
+	ticket int // changes whenever a restore under way would be out of date
+	worker *worker
+	tenure int // in which it was opened
+
+	// What the leader was last told.
+	claimed, calledWarm bool
+
+	opening   opening // from the restorer to the worker
+	restore   Restore
+	warm      bool
+	status    *task.Status // while it runs
+	ends      []int64      // of its inputs
+	wantsPeer bool
+	finished  bool
+}
+
+// An opening is where a restored task's inputs stand, parallel to them.
+type opening struct {
+	committed, start []int64
+}
+
+// inputs returns the partitions that the task reads, and their places in stage.Inputs.
+func (in *Instance) inputs(s *slot) (partitions []wire.Partition, places []int) {
+	for i, input := range s.stage.Inputs {
+		if s.partition < in.catalog.layout.Partitions[input.Topic] {
+			partitions, places = append(partitions, wire.Partition{Topic: input.Topic, Index: s.partition}), append(places, i)
+		}
+	}
+	return partitions, places
+}
+
+// restart makes the restorer begin again with a task that no worker has.
+func (s *slot) restart() {
+	s.ticket++
+	if s.phase != running {
+		s.phase, s.warm, s.restore = copying, false, Restore{}
+	}
+}
+
+// apply takes on the roles of a share. It is called under the lock.
+func (in *Instance) apply(share balance.Share) {
+	in.assignment = share.Assignment
+	for t, s := range in.slots {
+		role := Unassigned
+		if share.Fingerprint == in.catalog.topology.Fingerprint && t < len(share.Tasks) {
+			switch p := share.Tasks[t]; {
+			case p.Owner == share.You:
+				role = Active
+			case p.Heir == share.You:
+				role = Heir
+			case slices.Contains(p.Standbys, share.You):
+				role = Standby
+			}
+		}
+		if follows := func(r Role) bool { return r == Standby || r == Heir }; role != s.role && !(follows(role) && follows(s.role)) {
+			s.restart()
+		}
+		s.role = role
+	}
+	in.spread()
+	in.wakeWorkers()
+	in.wakeRestorer.Notify()
+}
+
+// spread deals active tasks to workers, evenly and with few moves.
+func (in *Instance) spread() {
+	type place struct {
+		worker *worker
+		stage  *plan.Stage // nil for all
+	}
+	load := map[place]int{}
+	put := func(s *slot, w *worker, n int) {
+		load[place{w, s.stage}] += n
+		load[place{w, nil}] += n
+		s.worker = w
+	}
+	cost := func(s *slot, w *worker) int { return 4*load[place{w, s.stage}] + load[place{w, nil}] }
+	for _, s := range in.slots {
+		if s.role != Active {
+			s.worker = nil
+		} else if s.worker != nil {
+			put(s, s.worker, 1)
+		}
+	}
+	for _, placed := range []bool{false, true} {
+		for _, s := range in.slots {
+			if s.role != Active || (s.worker != nil) != placed {
+				continue
+			}
+			best := in.workers[0]
+			if placed {
+				best = s.worker
+				put(s, best, -1)
+			}
+			for _, w := range in.workers {
+				if cost(s, w) < cost(s, best) {
+					best = w
+				}
+			}
+			put(s, best, 1)
+		}
+	}
+}
+
+// endTenure gives up every task without a commit. It is called under the lock.
+func (in *Instance) endTenure() {
+	in.tenure++
+	in.assignment = balance.Assignment{}
+	for _, s := range in.slots {
+		if s.role == Active {
+			s.role, s.worker = Unassigned, nil
+			s.restart()
+		}
+	}
+	in.wakeWorkers()
+	in.wakeRestorer.Notify()
+}
