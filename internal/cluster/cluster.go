@@ -17,7 +17,7 @@ type Cluster interface {
 	// Producer takes over a transactional id. Whoever held it is fenced, and
 	// its open transaction ends.
 	Producer(ctx context.Context, spec ProducerSpec) (Producer, error)
-	// Feed reads committed records, from the first Seek on.
+	// Feed reads committed records, from the first SeekTo on.
 	Feed(spec FeedSpec) Feed
 }
 
@@ -127,7 +127,7 @@ type FeedSpec struct {
 
 // A Feed is a partition being read by one goroutine. It never ends by itself.
 type Feed interface {
-	Seek(offset int64)
+	SeekTo(offset int64)
 	Next() (records []wire.Record, position int64)
 	CaughtUp() (provenAt int64, ok bool)
 	// Limit withholds the records at and after an offset. It may only rise.
@@ -137,7 +137,7 @@ type Feed interface {
 	// Holding reports that a large batch is decompressed and partly read. A
 	// reader that finishes it before turning to other feeds keeps memory low.
 	Holding() bool
-	// Err says why Next returns nothing more, until the next Seek. It is
+	// Err says why Next returns nothing more, until the next SeekTo. It is
 	// [ErrOutOfRange] or fatal.
 	Err() error
 	Close()

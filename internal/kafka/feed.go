@@ -28,8 +28,8 @@ type feed struct {
 	limit    int64
 	queue    []batch
 	buffered int64 // bytes in queue and current
-	next     int64 // the offset to fetch, or -1 before the first Seek
-	seeks    int   // tells an answer to an earlier Seek from a current one
+	next     int64 // the offset to fetch, or -1 before the first SeekTo
+	seeks    int   // tells an answer to an earlier SeekTo from a current one
 	end      int64 // the high watermark in the latest answer, or -1
 	askedAt  int64 // the clock before that answer was asked for
 	err      error
@@ -50,7 +50,7 @@ func (c *Client) Feed(spec cluster.FeedSpec) cluster.Feed {
 	return f
 }
 
-func (f *feed) Seek(offset int64) {
+func (f *feed) SeekTo(offset int64) {
 	f.decoder.release()
 	f.current, f.position = batch{}, offset
 	f.fetcher.mu.Lock()

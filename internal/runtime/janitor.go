@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/panestream/panestream/internal/cluster"
-	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/task"
 	"github.com/panestream/panestream/internal/wire"
 )
@@ -146,51 +145,3 @@ func (j *janitor) purge(ctx context.Context) error {
 	return nil
 }
 
-// setLimits lets the sources of a batch or micro-batch be read as far as they now reach.
-func (in *Instance) setLimits(ctx context.Context) error {
-	if in.Batch == nil && in.Schedule == 0 {
-		return nil
-	}
-	partitions := in.sourcePartitions(plan.Source, plan.Link)
-	start, end, err := in.bounds(ctx, partitions)
-	if err != nil {
-		return err
-	}
-	in.locked(func() {
-		limits, floors := map[wire.Partition]int64{}, map[wire.Partition]int64{}
-		for i, p := range partitions {
-			limits[p], floors[p] = max(end[i], in.limits[p]), start[i]
-		}
-		in.limits, in.floors = limits, floors
-		in.wakeWorkers()
-	})
-	return nil
-}
-
-// batchFinished is called under the lock.
-func (in *Instance) batchFinished() bool {
-	return in.Batch != nil && !slices.ContainsFunc(in.slots, func(s *slot) bool { return !s.finished })
-}
-
-// Finished reports whether a batch ran to its end.
-func (in *Instance) Finished() (finished bool) {
-	in.locked(func() { finished = len(in.slots) > 0 && in.batchFinished() })
-	return finished
-}
-
-func (in *Instance) batchProgress() (done, total int64) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	for p, limit := range in.limits {
-		total += limit - in.floors[p]
-	}
-	for _, s := range in.slots {
-		for i := 0; s.status != nil && i < len(s.status.Inputs); i++ {
-			input := s.status.Inputs[i]
-			if limit, ok := in.limits[input.Partition]; ok {
-				done += max(min(input.Committed, limit)-in.floors[input.Partition], 0)
-			}
-		}
-	}
-	return done, total
-}

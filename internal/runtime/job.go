@@ -35,9 +35,9 @@ type inputFeed struct {
 	end       int64 // at which a batch ends
 }
 
-func (f *inputFeed) Seek(offset int64) {
+func (f *inputFeed) SeekTo(offset int64) {
 	f.position = offset
-	f.Feed.Seek(offset)
+	f.Feed.SeekTo(offset)
 }
 
 func (f *inputFeed) Next() (records []wire.Record, position int64) {
@@ -163,7 +163,7 @@ func (w *worker) mend(ctx context.Context, j *job, f *inputFeed) error {
 	}
 	at := f.position
 	if at >= start[0] && at <= end[0] { // a leader that was behind
-		f.Seek(at)
+		f.SeekTo(at)
 		return nil
 	}
 	// Another owner may have read on, and purged what this one has yet to read.
@@ -180,7 +180,7 @@ func (w *worker) mend(ctx context.Context, j *job, f *inputFeed) error {
 		return fmt.Errorf("%w: %s; reset the group's offset, or let the source skip lost records, and raise the topic's retention", cluster.ErrOffsetsGone, what)
 	}
 	w.Logger.Warn("skipping lost records: "+what, "topic", f.partition.Topic, "partition", f.partition.Index, "offsets", start[0]-at)
-	f.Seek(start[0])
+	f.SeekTo(start[0])
 	return nil
 }
 

@@ -95,7 +95,7 @@ func (r *restorer) pull(c *copySet, m *mirror) (moved bool, _ error) {
 		if m.reading = true; c.active {
 			m.feed.Limit(m.target)
 		}
-		m.feed.Seek(m.position)
+		m.feed.SeekTo(m.position)
 	}
 	for n := 0; n < pullRecords || m.feed.Holding(); {
 		records, position := m.feed.Next()

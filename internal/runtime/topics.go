@@ -126,7 +126,7 @@ func (in *Instance) holdsUnread(ctx context.Context, p wire.Partition, id [16]by
 	wake := in.Host.NewSignal()
 	feed := in.Cluster.Feed(cluster.FeedSpec{Partition: p, TopicID: id, Wake: wake.Notify})
 	defer feed.Close()
-	feed.Seek(max(start[0], committed[0].Offset))
+	feed.SeekTo(max(start[0], committed[0].Offset))
 	for deadline := in.Host.Now() + in.SessionTimeout; ctx.Err() == nil && in.Host.Now() < deadline; {
 		records, position := feed.Next()
 		if slices.ContainsFunc(records, isData) {
@@ -140,4 +140,9 @@ func (in *Instance) holdsUnread(ctx context.Context, p wire.Partition, id [16]by
 		}
 	}
 	return false, fmt.Errorf("reading %s[%d] took too long", p.Topic, p.Index)
+}
+
+func isData(r wire.Record) bool {
+	var e wire.Envelope
+	return e.Parse(r.Value) != nil || e.HasPayload
 }

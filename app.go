@@ -1,0 +1,126 @@
+package panestream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"sync/atomic"
+
+	"github.com/panestream/panestream/internal/disk"
+	"github.com/panestream/panestream/internal/kafka"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/runtime"
+	"github.com/panestream/panestream/topology"
+)
+
+// maxRebuilds is how often one Run rebuilds a database that it finds damaged.
+const maxRebuilds = 3
+
+// An App is one instance of an application.
+type App struct {
+	id       string
+	plan     *plan.Plan // under an id of its own, for a batch
+	settings settings
+	log      *slog.Logger
+	observer runtime.Observer
+
+	running  atomic.Bool
+	instance atomic.Pointer[runtime.Instance] // the latest, or nil before Run
+}
+
+// New checks a topology and options, and reports every mistake at once. It
+// neither connects to Kafka nor touches the disk.
+//
+// The application id names the consumer group, and starts the names of the
+// internal topics. The builder must not be changed afterwards.
+func New(appID string, b *topology.Builder, options ...Option) (*App, error) {
+	a := &App{id: appID, settings: defaultSettings()}
+	mistakes := a.settings.apply(options)
+	a.log = a.settings.logger.With("app", appID)
+
+	var err error
+	if a.plan, err = plan.Compile((*plan.Graph)(b), appID); err == nil && a.settings.batch != nil {
+		a.plan, err = plan.Compile((*plan.Graph)(b), batchID(appID))
+	} else if err == nil {
+		err = a.plan.NeedsEnd
+	}
+	if err := errors.Join(err, mistakes); err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+// Run processes records until the context ends. It then commits, leaves the
+// group so that other instances take over at once, and returns nil. No goroutine
+// of its making outlives it. It may be called again after it has returned.
+//
+// Broker restarts, leader moves and network loss are waited out. What waiting
+// cannot mend is returned as one of this package's errors, with the remedy;
+// nothing that was committed is lost or repeated.
+//
+// A [Batch] returns nil when it has finished, and the context's error if it was
+// cut short.
+func (a *App) Run(ctx context.Context) (err error) {
+	if !a.running.CompareAndSwap(false, true) {
+		return errors.New("this App is already running; make another with New, and give it its own StateDir")
+	}
+	defer a.running.Store(false)
+	s := &a.settings
+	dir, err := disk.Lock(filepath.Join(s.stateDir, a.plan.AppID), s.Workers, a.log)
+	if err != nil {
+		return err
+	}
+	cfg := s.Config
+	cfg.Plan, cfg.Logger, cfg.Observer, cfg.Batch = a.plan, a.log, a.observer, s.batch
+	cfg.Memory, cfg.PriorWorkers = runtime.SplitMemory(s.memory), dir.PriorWorkers
+	if cfg.InstanceID == "" {
+		cfg.InstanceID = dir.InstanceID
+	}
+	client, err := kafka.NewClient(s.kafkaConfig(cfg))
+	if err != nil {
+		return errors.Join(err, dir.Unlock())
+	}
+	defer client.Close()
+	cfg.Cluster = client
+
+	err = errors.Join(a.runInstances(ctx, cfg, dir), dir.Unlock())
+	if s.batch != nil {
+		return a.endBatch(ctx, client, dir, err)
+	}
+	return err
+}
+
+// runInstances starts again when an input has grown, or the disk is damaged.
+func (a *App) runInstances(ctx context.Context, cfg runtime.Config, dir *disk.Dir) error {
+	for rebuilds := 0; ; {
+		err := a.runInstance(ctx, cfg, dir)
+		switch damaged := errors.Is(err, disk.ErrDamaged); {
+		case !damaged && !errors.Is(err, runtime.ErrRestart):
+			return err
+		case ctx.Err() != nil:
+			return nil
+		case cfg.Batch != nil:
+			return fmt.Errorf("%w; run the batch again", err)
+		case damaged:
+			if rebuilds++; rebuilds > maxRebuilds {
+				return fmt.Errorf("%w: it keeps being damaged (%w); check the disk, or choose another StateDir", ErrStateDir, err)
+			}
+		}
+	}
+}
+
+func (a *App) runInstance(ctx context.Context, cfg runtime.Config, dir *disk.Dir) error {
+	db, err := dir.Open(cfg.Memory.Disk)
+	if err != nil {
+		return err
+	}
+	host := new(runtime.RealHost)
+	cfg.Disk, cfg.Host = db, host
+	instance := runtime.New(cfg)
+	a.instance.Store(instance)
+	err = exported(instance.Run(ctx))
+	host.Wait()
+	return errors.Join(err, db.Close())
+}

@@ -1,0 +1,75 @@
+package panestream
+
+import (
+	"crypto/tls"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/sasl"
+
+	"github.com/panestream/panestream/internal/kafka"
+)
+
+// Brokers sets the addresses to connect to first, as host:port. Each may also
+// be a list with commas. It is the one option that is required.
+func Brokers(addresses ...string) Option {
+	return Option{"Brokers", func(s *settings) error {
+		s.brokers = nil
+		for address := range strings.SplitSeq(strings.Join(addresses, ","), ",") {
+			if address = strings.TrimSpace(address); address != "" {
+				s.brokers = append(s.brokers, address)
+			}
+		}
+		return nil
+	}}
+}
+
+// ConnectTimeout sets how long Run waits for its first answer from a broker
+// before it returns [ErrUnreachable]. After that answer it waits out any
+// outage. The default is 30 s.
+func ConnectTimeout(d time.Duration) Option {
+	return bounded("ConnectTimeout", d, time.Millisecond, year, func(s *settings) { s.StartTimeout = d.Milliseconds() })
+}
+
+// TLS encrypts connections. A nil configuration trusts the system's roots; one
+// with a certificate makes it mutual.
+func TLS(config *tls.Config) Option {
+	return Option{"TLS", func(s *settings) error {
+		if config == nil {
+			s.security = append(s.security, kgo.DialTLS())
+		} else {
+			s.security = append(s.security, kgo.DialTLSConfig(config.Clone()))
+		}
+		return nil
+	}}
+}
+
+// SASL authenticates with a mechanism from franz-go's packages sasl/plain,
+// sasl/scram, sasl/oauth or sasl/aws. Credentials are never logged.
+func SASL(mechanism sasl.Mechanism) Option {
+	return Option{"SASL", func(s *settings) error {
+		if mechanism == nil {
+			return errors.New("the mechanism is nil")
+		}
+		s.security = append(s.security, kgo.SASL(mechanism))
+		return nil
+	}}
+}
+
+// ClientOptions passes options to every franz-go client that the application
+// makes: one for the instance, and one for each worker. Those that would break
+// a guarantee are refused, and so are those for franz-go's consumer, which is
+// not used.
+func ClientOptions(options ...kgo.Opt) Option {
+	options = slices.Clone(options)
+	return Option{"ClientOptions", func(s *settings) error {
+		if err := kafka.VetOptions(options); err != nil {
+			return err
+		}
+		s.clientOptions = append(s.clientOptions, options...)
+		return nil
+	}}
+}
