@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -94,7 +95,9 @@ func newPlot(s *Scenario, lines []Line) *plot {
 		}
 	}
 	p.height = y + rowHeight
-	p.findBands(s)
+	if s.Then == nil { // a second stage's windows hold panes, not these records
+		p.findBands(s)
+	}
 	return p
 }
 
@@ -175,7 +178,7 @@ func (p *plot) bar(s *Scenario, l Line) bar {
 		b.label = strconv.FormatInt(l.Value, 10)
 	}
 	b.right = max(b.right, b.left+3)
-	if long := b.label + " " + l.Timing; l.Kind == Pane && textWidth(long)+6 < b.right-b.left {
+	if long := b.label + " " + cmp.Or(l.Timing, "retracted"); textWidth(long)+6 < b.right-b.left {
 		b.label = long
 	}
 	switch half := textWidth(b.label)/2 + 3; {

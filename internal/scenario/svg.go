@@ -20,7 +20,7 @@ const style = `text{font:12px "Helvetica Neue",Arial,"Liberation Sans",sans-seri
 .watermark{fill:none;stroke:#0b7fab;stroke-width:2}.passed{fill:#0b7fab;fill-opacity:.07}
 .record{fill:#1f2933}.too-late{fill:none;stroke:#c62828;stroke-width:2.5}
 .early{fill:#fff1b8;stroke:#c99700}.on-time{fill:#c4eccd;stroke:#24843f}.late{fill:#e2d4f7;stroke:#7446c2}
-.retraction{fill:#fff;stroke:#c62828;stroke-dasharray:4 2}.withdrawn{fill:#c62828;text-decoration:line-through}`
+.retraction{fill:#fff;stroke:#c62828;stroke-dasharray:4 2}.withdrawn{fill:#c62828}`
 
 // A Picture is an SVG image of scenarios, one below the other.
 type Picture struct {
