@@ -6,6 +6,7 @@ import (
 	"iter"
 
 	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/join"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/pane"
 	"github.com/panestream/panestream/internal/plan"
@@ -25,6 +26,7 @@ type windowing struct {
 	keyFormat string
 	signed    bool
 	signalled bool
+	table     any // the *join.Table of the results, if the step keeps a table and has no windows
 }
 
 // An Accumulator defines an aggregate of your own, which keeps an A for each window.
@@ -67,6 +69,9 @@ func (a Accumulator[V, A, R]) aggregate() operator.Aggregate[V, A, R] {
 
 func aggregatorOf[V, A, R any](name string, bind func(*windowstore.Store) operator.Aggregate[V, A, R]) Aggregator[V, R] {
 	return Aggregator[V, R]{func(step *plan.Step, w windowing) error {
+		if rows, ok := w.table.(*join.Table[R]); ok {
+			return declareTotals(step, rows, w.signed, name, bind)
+		}
 		agg, p := bind(nil), w.policy
 		op := operator.Window[V, A, R]{Policy: p, Aggregate: bind, Signed: w.signed, Signalled: w.signalled}
 		step.Build, step.Combine = op.Build, op.Combiner(step.Name)

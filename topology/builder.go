@@ -69,10 +69,15 @@ type traits struct {
 	repeats  string // the step whose accumulating panes it may have more than one of
 	global   bool   // it has panes of the global window
 	lateness int64  // how far its panes and retractions may trail the watermark
+	changes  bool   // it has a table's retractions, which have the time of the change
+	placed   bool   // each key is on the partition that murmur2 gives it
 }
 
 func (t traits) merge(other traits) traits {
-	return traits{t.retracts || other.retracts, max(t.repeats, other.repeats), t.global || other.global, max(t.lateness, other.lateness)}
+	return traits{
+		retracts: t.retracts || other.retracts, repeats: max(t.repeats, other.repeats), global: t.global || other.global,
+		lateness: max(t.lateness, other.lateness), changes: t.changes || other.changes, placed: t.placed && other.placed,
+	}
 }
 
 // An input is a stream of any types, as the input of a step.

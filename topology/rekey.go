@@ -39,5 +39,6 @@ func repartition[K, V, NewK any](s Stream[K, V], name string, keys codec.Codec[N
 	g := declare(writer, s.input())
 	g.Fail(writer, need(keys != nil, "key codec"), need(r.Values != nil, "value codec"))
 	writer.Reader = g.Add(&plan.Step{Kind: "read", Name: name, Outputs: 1, Writer: writer, Build: r.BuildReader})
+	s.placed = !r.Broadcast
 	return Stream[NewK, V]{g, plan.Port{Step: writer.Reader}, keys, s.traits}
 }

@@ -43,7 +43,7 @@ func (s Stream[K, V]) To(topic Topic[K, V], options ...SinkOption) {
 		g.Fail(step, errors.New("a link needs one topic, every tombstone, and the default keys and partitions; "+
 			"write a second sink for other readers"))
 	}
-	g.Fail(step, s.checkCountedOnce())
+	g.Fail(step, s.checkCountedOnce(), s.checkRetractsInPlace())
 }
 
 // checkCountedOnce refuses a stream that a later aggregation would count twice.

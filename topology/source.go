@@ -13,12 +13,16 @@ import (
 
 // From reads a topic. Each of its partitions derives a watermark by the strategy.
 func From[K, V any](b *Builder, topic Topic[K, V], strategy watermark.Strategy, options ...SourceOption) Stream[K, V] {
-	source := operator.Source[V]{CheckKey: operator.KeyChecker(topic.keys), Values: topic.values, EventTime: topic.eventTime}
+	return from(b, topic, strategy, false, options)
+}
+
+func from[K, V any](b *Builder, topic Topic[K, V], strategy watermark.Strategy, deletes bool, options []SourceOption) Stream[K, V] {
+	source := operator.Source[V]{CheckKey: operator.KeyChecker(topic.keys), Values: topic.values, EventTime: topic.eventTime, Deletes: deletes}
 	strategy.Configure(&source.Strategy)
 	s := read(b, topic, plan.Source, source.Build, options)
 	s.port.Step.Kind, s.port.Step.Detail = "source", source.Strategy.Name
 	s.graph.Fail(s.port.Step, source.Validate())
-	return s
+	return s.checkedIfVouched()
 }
 
 // FromLink reads a topic that another application writes with [AsLink]. Its
@@ -34,7 +38,7 @@ func FromLink[K, V any](b *Builder, topic Topic[K, V], lateness time.Duration, o
 		s.graph.Fail(step, errors.New("a link's event times and watermarks come from its writer; set them in that application"))
 	}
 	s.graph.Fail(step, err)
-	return s
+	return s.checkedIfVouched()
 }
 
 func read[K, V any](b *Builder, topic Topic[K, V], kind plan.InputKind, build func(*flow.Site) flow.Operator, options []SourceOption) Stream[K, V] {

@@ -71,12 +71,12 @@ func Aggregate[K, V, R any](w Windowed[K, V], name string, aggregator Aggregator
 			"give it a trigger such as window.Every, or run it as a batch"))
 	}
 	if g.Fail(step, need(aggregator.declare != nil, "aggregator")); aggregator.declare != nil {
-		g.Fail(step, aggregator.declare(step, windowing{policy, formatOf(in.keys), in.retracts, w.signals != nil}))
+		g.Fail(step, aggregator.declare(step, windowing{policy, formatOf(in.keys), in.retracts, w.signals != nil, nil}))
 	}
 	if w.late != nil {
 		w.late(Stream[K, V]{g, plan.Port{Step: step, Output: 1}, in.keys, in.traits})
 	}
-	out := traits{retracts: policy.Mode == pane.Retracting, global: policy.Kind.Global, lateness: policy.Lateness}
+	out := traits{retracts: policy.Mode == pane.Retracting, global: policy.Kind.Global, lateness: policy.Lateness, placed: in.placed}
 	if policy.Kind.Records > 0 {
 		out = in.traits
 	} else if policy.Mode == pane.Accumulating && firesAgain(policy) {
@@ -131,6 +131,9 @@ func (w Windowed[K, V]) check(p pane.Policy) []error {
 	refuse(counted && (w.policy.Trigger != nil || w.policy.Mode != 0 || w.policy.LatenessSet),
 		"a count window emits once, when it is full; leave out the trigger, the mode and the lateness")
 	refuse(p.Trigger.Has(pane.Signal) && w.signals == nil, "its trigger waits for a signal that nothing sends; use topology.SignalledBy")
+	if !kind.Global {
+		errs = append(errs, in.checkRetractsInPlace())
+	}
 	if w.signals != nil {
 		refuse(!p.Trigger.Has(pane.Signal), "it is sent signals, and its trigger ignores them; add window.OnSignal")
 		errs = append(errs, sameKeys(in.keys, w.signals.keys))

@@ -30,6 +30,8 @@ type Context struct {
 	Marks []OutgoingMark
 	// Partials has, by step name, the receivers of partial aggregates.
 	Partials map[string]func(m *Meta, records int64, accumulator []byte)
+	// Tables has, by step name, the rows that later steps read.
+	Tables map[string]any
 	// Doomed has the results that failed after they had changed state.
 	Doomed *Doomed[string]
 

@@ -19,6 +19,7 @@ type Source[V any] struct {
 	CheckKey  func(*flow.Meta) // or nil
 	Values    codec.Codec[V]
 	EventTime func(V) time.Time // nil for the record's timestamp
+	Deletes   bool              // a null value is a deletion, whose event time is its timestamp
 	Strategy  clocking.Strategy
 }
 
@@ -102,7 +103,7 @@ func (in *sourceInlet[V]) Read(r *wire.Record) (int64, bool) {
 func (in *sourceInlet[V]) timeOf(r *wire.Record, value V) int64 {
 	t := r.Timestamp
 	switch {
-	case in.EventTime != nil:
+	case in.EventTime != nil && (r.Value != nil || !in.Deletes):
 		t = CheckTime(in.EventTime(value))
 	case in.Strategy.Time == clocking.IngressTime:
 		in.greatest = max(in.greatest, in.ctx.Now)

@@ -19,6 +19,12 @@ type nullable[V any] interface {
 	DecodeNullable(data []byte) (V, error)
 }
 
+// HasNull reports whether a codec reads and writes null values.
+func HasNull[V any](c codec.Codec[V]) bool {
+	_, ok := c.(nullable[V])
+	return ok
+}
+
 // Values reads and writes the values of Kafka records, which may be null.
 type Values[V any] struct {
 	codec  codec.Codec[V]

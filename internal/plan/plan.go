@@ -50,6 +50,7 @@ type Input struct {
 	IdleTimeout int64
 	Awaited     bool // its idle partitions follow only its own
 	Drifts      bool // its watermark follows the clock when all input is quiet
+	ByKey       bool // its producers are said to place keys by murmur2
 
 	Step *Step
 }

@@ -13,7 +13,7 @@ var layers = [][]string{
 	{"."},
 	{"internal"}, // the Kafka runtime, the disk, metrics and the page
 	{"topology"},
-	{"internal/task", "internal/operator"},
+	{"internal/task", "internal/operator", "internal/join"},
 	{"processor"},
 	{"internal/plan"},
 	{"internal/flow"},

@@ -108,7 +108,7 @@ func (t *Task) newContext(now int64) *flow.Context {
 	ctx := &flow.Context{
 		Now: now, Partition: t.partition, Pool: &t.set.pool, Stirred: true, Doomed: &t.doomedResults,
 		WindowsPerRecord: cfg.Limits.WindowsPerRecord, Future: cfg.Limits.FutureMillis, From: wire.NoTime, To: wire.EndOfTime,
-		Partials: map[string]func(*flow.Meta, int64, []byte){},
+		Partials: map[string]func(*flow.Meta, int64, []byte){}, Tables: map[string]any{},
 		Describe: t.set.describe, Divert: t.divert, Global: cfg.Global, Go: cfg.Go,
 	}
 	if cfg.Between != nil {

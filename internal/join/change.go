@@ -1,0 +1,85 @@
+package join
+
+import (
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// A Change is what passes between the steps of tables: a key's row before and
+// after. Nil is no row. The values are never changed, so they may be kept.
+type Change[V any] struct {
+	Old *V `json:"old"`
+	New *V `json:"new"`
+}
+
+// ChangeCodec encodes changes for a repartition.
+func ChangeCodec[V any](values codec.Codec[V]) codec.Codec[Change[V]] {
+	return codec.New("change",
+		func(dst []byte, c Change[V]) ([]byte, error) {
+			dst, err := appendOptional(dst, values, c.Old)
+			if err != nil {
+				return dst, err
+			}
+			return appendOptional(dst, values, c.New)
+		},
+		func(data []byte) (c Change[V], err error) {
+			r := wire.Reader{Rest: data}
+			if c.Old, err = readOptional(&r, values); err == nil {
+				c.New, err = readOptional(&r, values)
+			}
+			return c, err
+		})
+}
+
+func appendOptional[V any](dst []byte, values codec.Codec[V], value *V) ([]byte, error) {
+	if value == nil {
+		return wire.AppendBytes(dst, nil), nil
+	}
+	data, err := values.Append(nil, *value)
+	return wire.AppendString(dst, string(data)), err
+}
+
+func readOptional[V any](r *wire.Reader, values codec.Codec[V]) (*V, error) {
+	data := r.Bytes()
+	if data == nil {
+		return nil, r.Err()
+	}
+	value, err := values.Decode(data)
+	return &value, err
+}
+
+// A KeyOf gives a row another key, or nil for none. It appends to dst.
+type KeyOf[V any] func(dst []byte, m *flow.Meta, value V) []byte
+
+// Regroup returns a receiver that passes each change on under the keys of its
+// rows. A change that stays under one key stays whole.
+func (keyOf KeyOf[V]) Regroup(out flow.Receiver[Change[V]]) flow.Receiver[Change[V]] {
+	var moved flow.Meta
+	send := func(m *flow.Meta, key []byte, c Change[V]) {
+		if key != nil {
+			moved = *m
+			moved.Key = key
+			out(&moved, c)
+		}
+	}
+	return func(m *flow.Meta, c Change[V]) {
+		from, to := keyOf.row(m, c.Old), keyOf.row(m, c.New)
+		if same(from, to) {
+			send(m, to, c)
+			return
+		}
+		send(m, from, Change[V]{Old: c.Old})
+		send(m, to, Change[V]{New: c.New})
+	}
+}
+
+func (keyOf KeyOf[V]) row(m *flow.Meta, value *V) []byte {
+	if value == nil {
+		return nil
+	}
+	return keyOf(nil, m, *value)
+}
+
+// same keeps nil distinct from empty.
+func same(a, b []byte) bool { return (a == nil) == (b == nil) && string(a) == string(b) }

@@ -1,0 +1,117 @@
+package join
+
+import (
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/windowstore"
+)
+
+// Foreign declares a table that joins each left row to the right row that it refers to.
+//
+// The two are in different tasks. The left row subscribes there with a Request,
+// and gets a Response at once and at each change of the right row. Responses
+// about two foreign keys can overtake one another, so the left row takes only
+// those about its present one. These come in order, and the last is right.
+type Foreign[L, R, V any] struct {
+	Tables[L, R, V]
+	KeyOf KeyOf[L]
+}
+
+// A Request is sent under a foreign key, to subscribe a left key to it or to end that.
+type Request struct {
+	Key       []byte
+	Subscribe bool
+}
+
+// A Response is sent under a left key, with the row of a foreign key.
+type Response[R any] struct {
+	Key []byte
+	Row *R
+}
+
+// Request returns the receiver that turns the left table's changes into requests.
+func (f Foreign[L, R, V]) Request(out flow.Receiver[Request]) flow.Receiver[Change[L]] {
+	var key []byte
+	regroup := f.KeyOf.Regroup(func(m *flow.Meta, c Change[L]) { out(m, Request{key, c.New != nil}) })
+	return func(m *flow.Meta, c Change[L]) {
+		key = m.Key
+		regroup(m, c)
+	}
+}
+
+// BuildSubscribers makes the step that takes requests and the right table's changes, and responds.
+func (f Foreign[L, R, V]) BuildSubscribers(site *flow.Site) flow.Operator {
+	subscribers := windowstore.NewTable(site.Store, "s", operator.Nothing, true)
+	read, out := f.Right(site.Context, nil), flow.Out[Response[R]](site, 0)
+	var response flow.Meta
+	respond := func(m *flow.Meta, subscriber []byte, row *R) {
+		response = *m
+		response.Key = subscriber
+		out(&response, Response[R]{m.Key, row})
+	}
+	return flow.Operator{In: []any{
+		flow.Receiver[Request](func(m *flow.Meta, r Request) {
+			if !r.Subscribe {
+				subscribers.Delete(m.Key, r.Key)
+				return
+			}
+			if subscribers.Get(m.Key, r.Key) == nil {
+				subscribers.Edit(m.Key, r.Key)
+			}
+			row, _ := read(m.Key, Now)
+			respond(m, r.Key, row)
+		}),
+		flow.Receiver[Change[R]](func(m *flow.Meta, c Change[R]) {
+			subscribers.Scan(m.Key, func(subscriber []byte, _ *struct{}) bool {
+				respond(m, subscriber, c.New)
+				return true
+			})
+		}),
+	}}
+}
+
+// Build makes the step that takes the left table's changes and the responses, and keeps the joined rows.
+func (f Foreign[L, R, V]) Build(site *flow.Site) flow.Operator {
+	rows, read := f.Table.open(site), f.Left(site.Context, nil)
+	// update takes the right row of a foreign key, if that is the one that the left row has.
+	update := func(m *flow.Meta, foreign []byte, right *R) {
+		if left, _ := read(m.Key, Now); same(f.KeyOf.row(m, left), foreign) {
+			rows.set(m, rows.versionOf(m.Time, f.Join(m, left, right)))
+		}
+	}
+	return flow.Operator{Advance: rows.advance, In: []any{
+		flow.Receiver[Change[L]](func(m *flow.Meta, _ Change[L]) { update(m, nil, nil) }),
+		flow.Receiver[Response[R]](func(m *flow.Meta, r Response[R]) { update(m, r.Key, r.Row) }),
+	}}
+}
+
+// RequestCodec encodes requests for their repartition.
+var RequestCodec = codec.New("request",
+	func(dst []byte, r Request) ([]byte, error) {
+		if r.Subscribe {
+			return append(append(dst, 1), r.Key...), nil
+		}
+		return append(append(dst, 0), r.Key...), nil
+	},
+	func(data []byte) (Request, error) {
+		if len(data) == 0 || data[0] > 1 {
+			return Request{}, wire.ErrCorrupt
+		}
+		return Request{append([]byte{}, data[1:]...), data[0] == 1}, nil
+	})
+
+// ResponseCodec encodes responses for their repartition.
+func ResponseCodec[R any](values codec.Codec[R]) codec.Codec[Response[R]] {
+	return codec.New("response",
+		func(dst []byte, r Response[R]) ([]byte, error) {
+			dst, err := appendOptional(dst, values, r.Row)
+			return append(dst, r.Key...), err
+		},
+		func(data []byte) (Response[R], error) {
+			r := wire.Reader{Rest: data}
+			row, err := readOptional(&r, values)
+			return Response[R]{append([]byte{}, r.Rest...), row}, err
+		})
+}

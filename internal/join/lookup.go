@@ -1,0 +1,84 @@
+package join
+
+import (
+	"fmt"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// Lookup declares a step that joins each record of a stream to a table's row.
+// Its inputs are the stream and the table's changes.
+type Lookup[S, R, V any] struct {
+	Table View[R]
+	Left  bool // a record without a row comes out too
+	Join  func(m *flow.Meta, value S, row *R) V
+}
+
+// Build makes the step for one task. It joins each record to the latest row.
+func (l Lookup[S, R, V]) Build(site *flow.Site) flow.Operator {
+	read, out := l.Table(site.Context, nil), flow.Out[V](site, 0)
+	return flow.Operator{
+		In: l.inputs(func(m *flow.Meta, value S) {
+			if l.admits(site, m, value) {
+				row, _ := read(m.Key, Now)
+				l.send(out, m, value, row)
+			}
+		}),
+		Advance: func(in []int64) (int64, bool) { return in[0], true }, // nothing waits for the table
+	}
+}
+
+// inputs ignores the table's changes. They are an input so that its rows are in the same task.
+func (l Lookup[S, R, V]) inputs(receive flow.Receiver[S]) []any {
+	return []any{receive, flow.Receiver[Change[R]](func(*flow.Meta, Change[R]) {})}
+}
+
+func (l Lookup[S, R, V]) admits(site *flow.Site, m *flow.Meta, value S) bool {
+	return l.Left && m.Key == nil || flow.HasKey(site, m, value)
+}
+
+func (l Lookup[S, R, V]) send(out flow.Receiver[V], m *flow.Meta, value S, row *R) {
+	if row != nil || l.Left {
+		out(m, l.Join(m, value, row))
+	}
+}
+
+// Global declares a step that joins each record of a stream to a row of a global table.
+type Global[S, R, V any] struct {
+	Lookup[S, R, V]
+	Topic  string
+	KeyOf  KeyOf[S]
+	Values codec.Codec[R]
+}
+
+// Build makes the step for one task.
+func (g Global[S, R, V]) Build(site *flow.Site) flow.Operator {
+	out, buffer := flow.Out[V](site, 0), []byte{}
+	return flow.Operator{In: flow.In(func(m *flow.Meta, value S) {
+		var row *R
+		if key := g.KeyOf(buffer[:0], m, value); key != nil {
+			row, buffer = g.read(site, key), key
+		}
+		g.send(out, m, value, row)
+	})}
+}
+
+func (g Global[S, R, V]) read(site *flow.Site, key []byte) *R {
+	data, err := site.Global(g.Topic, key)
+	if err != nil {
+		fault.Reject(wire.StepFailed, fmt.Errorf("%w: read the global table %s: %w", codec.ErrUnavailable, g.Topic, err))
+	}
+	if data == nil {
+		return nil
+	}
+	var row R
+	values := operator.NewValues(g.Values)
+	if err := fault.Catch(func() { row = values.Decode(data) }); err != nil {
+		fault.Reject(wire.Undecodable, fmt.Errorf("the row of key %.80q in the global table %s: %w", key, g.Topic, err))
+	}
+	return &row
+}

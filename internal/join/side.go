@@ -1,0 +1,189 @@
+package join
+
+import (
+	"fmt"
+	"hash/crc32"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/window"
+	"github.com/panestream/panestream/windowstore"
+)
+
+// A side is one input of a join of streams. Its values are A, and its partners' are B.
+//
+// Nothing stored says whether a record has been matched: that is looked up in
+// the other side's buffer when it matters. A match therefore rewrites nothing,
+// and a retraction needs no count.
+type side[A, B, V any] struct {
+	*streams[V]
+	other         *side[B, A, V]
+	before, after int64 // where a record's partners lie
+	shift         int   // of its half of a result's Index
+	outer         bool  // records without a partner come out
+	join          func(*flow.Meta, *A, *B) V
+
+	records *buffer[A]
+	// waiting has, by the watermark after which no partner is expected, the chunks
+	// with a key's records that had none when they were last looked at.
+	waiting *windowstore.Table[span]
+	due     *windowstore.Sweep[span]
+
+	arrived item[A]
+	group   []byte
+}
+
+func newSide[A, B, V any](j *streams[V], table string, values codec.Codec[A], outer bool) *side[A, B, V] {
+	waiting := windowstore.NewTable(j.site.Store, table+"w", spanCodec, true)
+	return &side[A, B, V]{streams: j, outer: outer, records: newBuffer(j.site, table, values), waiting: waiting, due: waiting.Drain(groupWidth)}
+}
+
+func (s *side[A, B, V]) receive(m *flow.Meta, value A) {
+	if !hasTime(s.site, m, value) || (m.Key != nil || !s.outer) && !flow.HasKey(s.site, m, value) {
+		return
+	}
+	s.encoded = flow.Encode(s.encoded[:0], s.records.values, value, "value")
+	it := &s.arrived
+	*it = item[A]{m.Time, crc32.ChecksumIEEE(s.encoded), value}
+	accepted := false
+	for _, w := range s.windowsOf(m) {
+		if s.Windows != nil {
+			it.time = w.End - 1
+		}
+		switch in := (scope{m.Key, w}); {
+		case it.time < *s.expired:
+			continue
+		case m.Key == nil:
+			s.emit(in, it, nil, m.Retraction)
+		case !m.Retraction:
+			s.add(in, it)
+		case !s.retract(in, it):
+			flow.SetAside(s.site.Context, m, value, wire.StepFailed, fmt.Errorf("step %q: the retraction matches no record that the join holds; "+
+				"earlier steps must give a retraction the key, time and encoding that they gave its record", s.site.Name))
+			return
+		}
+		accepted = true
+	}
+	if !accepted {
+		s.site.Counts.Late++
+		flow.SetAside(s.site.Context, m, value, wire.Late, s.lateError(m))
+	}
+}
+
+func (s *side[A, B, V]) add(in scope, it *item[A]) {
+	matched, other := false, s.other
+	s.partners(in, it.time, func(_ int64, partner *item[B]) bool {
+		if matched = true; other.outer && other.released(in, partner.time) && !other.matched(in, partner.time) {
+			other.emit(in, partner, nil, true)
+		}
+		s.emit(in, it, partner, false)
+		return true
+	})
+	if chunk := s.records.add(s.bucket(in, it.time), in.key, it, s.encoded); s.outer && !matched {
+		s.unmatched(in, chunk, it)
+	}
+}
+
+// retract undoes add, or reports that the record is not there.
+func (s *side[A, B, V]) retract(in scope, it *item[A]) bool {
+	if !s.records.remove(s.bucket(in, it.time), in.key, it.time, s.encoded) {
+		return false
+	}
+	matched, other := false, s.other
+	s.partners(in, it.time, func(chunk int64, partner *item[B]) bool {
+		s.emit(in, it, partner, true)
+		if matched = true; other.outer && !other.matched(in, partner.time) {
+			other.unmatched(in, chunk, partner)
+		}
+		return true
+	})
+	if s.outer && !matched && s.released(in, it.time) {
+		s.emit(in, it, nil, true)
+	}
+	return true
+}
+
+// partners visits those of a record. It returns false as soon as a visit does.
+func (s *side[A, B, V]) partners(in scope, time int64, visit func(chunk int64, partner *item[B]) bool) bool {
+	times := span{time - s.before, time + s.after}
+	for bucket := s.bucket(in, times.first); ; bucket = s.bucket(in, bucket.End) {
+		if more := s.other.records.each(bucket, in.key, everyChunk, times, visit); !more || bucket.End > times.last {
+			return more
+		}
+	}
+}
+
+func (s *side[A, B, V]) matched(in scope, time int64) bool {
+	return !s.partners(in, time, func(int64, *item[B]) bool { return false })
+}
+
+func (s *side[A, B, V]) waitingGroup(in scope, time int64) []byte {
+	s.group = appendGroup(s.group[:0], window.Window{Start: in.window.Start, End: time + s.after + 1})
+	return s.group
+}
+
+// released reports whether the records of a time have come out, if they have no partner.
+func (s *side[A, B, V]) released(in scope, time int64) bool {
+	return time+s.after < *s.watermark && s.waiting.Get(s.waitingGroup(in, time), in.key) == nil
+}
+
+// unmatched sees to it that a record without a partner comes out, unless one is still to come.
+func (s *side[A, B, V]) unmatched(in scope, chunk int64, it *item[A]) {
+	if s.released(in, it.time) {
+		s.emit(in, it, nil, false)
+	} else if chunks, created := s.waiting.Edit(s.waitingGroup(in, it.time), in.key); created {
+		*chunks = span{chunk, chunk}
+	} else {
+		*chunks = span{min(chunks.first, chunk), max(chunks.last, chunk)}
+	}
+}
+
+// release emits the records for which the watermark says that no partner will come.
+func (s *side[A, B, V]) release() (done bool) {
+	return s.due.Through(*s.watermark, func(group, key []byte, chunks *span) {
+		in := scope{key, window.Window{Start: wire.Time(group[8:]), End: wire.Time(group)}}
+		if time := in.window.End - s.after - 1; !s.matched(in, time) {
+			s.records.each(s.bucket(in, time), key, *chunks, span{time, time}, func(_ int64, it *item[A]) bool {
+				s.emit(in, it, nil, false)
+				return true
+			})
+		}
+	})
+}
+
+// wait is how long after its time a record of this side may come out.
+func (s *side[A, B, V]) wait() int64 {
+	if s.outer {
+		return s.after
+	}
+	return 0
+}
+
+// expire drops records that no partner can come for, and that no partner will ask about.
+func (s *side[A, B, V]) expire() (done bool) {
+	return s.records.expire(wire.Shift(*s.expired, -s.after-s.other.wait()))
+}
+
+// emit sends one result. If that fails, only the result is set aside: to blame
+// the record that happened to come second would depend on the order of fetching.
+func (s *side[A, B, V]) emit(in scope, it *item[A], partner *item[B], retraction bool) {
+	m := &s.meta
+	m.Key, m.Size, m.Tags = in.key, len(s.encoded), wire.Tags{Time: it.time, Index: s.mark(it), Retraction: retraction}
+	if s.Windows != nil {
+		m.Start, m.End, m.Windowed = in.window.Start, in.window.End, true
+	}
+	var with *B
+	if partner != nil {
+		with, m.Time, m.Index = &partner.value, max(it.time, partner.time), m.Index|s.other.mark(partner)
+	}
+	if why := flow.Guard(s.site, m, func() { s.out(m, s.join(m, &it.value, with)) }); why != nil {
+		s.site.Divert(m, flow.Encode(nil, s.records.values, it.value, "value"), *why)
+	} else if retraction {
+		s.site.Counts.Retractions++
+	}
+}
+
+// mark is a record's part of a result's Index. Only Guard reads that of a record
+// that is no pane, to tell the results of one key and time apart.
+func (s *side[A, B, V]) mark(it *item[A]) int64 { return int64(it.sum) << s.shift }

@@ -1,0 +1,161 @@
+package topology
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/join"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/window"
+)
+
+// A Match says which records of two streams are partners, beside having the same
+// key, and how their values are stored while they wait.
+type Match[L, R any] struct {
+	name        string
+	reach       join.Reach
+	latenessSet bool
+	left        codec.Codec[L]
+	right       codec.Codec[R]
+	err         error
+}
+
+// Within matches a left record with the right ones from before its event time to
+// after it, both ends included. A pair has the later of the two times.
+func Within[L, R any](before, after time.Duration, left codec.Codec[L], right codec.Codec[R]) Match[L, R] {
+	m := Match[L, R]{left: left, right: right}
+	var errs [2]error
+	m.reach.Before, errs[0] = pane.Millis("the time before", before, 0)
+	m.reach.After, errs[1] = pane.Millis("the time after", after, 0)
+	m.name = fmt.Sprintf("from %s before to %s after", pane.Duration(m.reach.Before), pane.Duration(m.reach.After))
+	m.err = errors.Join(errs[:]...)
+	return m
+}
+
+// SameWindow matches the records of one window, once for each window that they
+// share. Results have that window, and the event time of its panes. The windows
+// must end, must not merge, and must not depend on values.
+func SameWindow[L, R any](kind window.Kind, left codec.Codec[L], right codec.Codec[R]) Match[L, R] {
+	var p pane.Policy
+	kind.Configure(&p)
+	m := Match[L, R]{name: "in " + p.Kind.Name, left: left, right: right, err: p.Kind.Err}
+	m.reach.Windows, _ = p.Kind.Assigner.(window.Assigner[struct{}])
+	if m.err == nil && (m.reach.Windows == nil || p.Kind.Global || operator.Merges(p.Kind)) {
+		m.err = fmt.Errorf("streams cannot be joined in windows of the kind %q; use fixed, sliding or calendar windows, "+
+			"Within, Contribute for sessions, or tables for all of time", p.Kind.Name)
+	}
+	return m
+}
+
+// AllowedLateness accepts records up to d behind the watermark or, in windows,
+// until it is d past their end. Later ones are dead letters. The default is the
+// greater lateness of the two streams, which is none for a source.
+func (m Match[L, R]) AllowedLateness(d time.Duration) Match[L, R] {
+	lateness, err := pane.Millis("the allowed lateness", d, 0)
+	m.reach.Lateness, m.latenessSet, m.err = lateness, true, errors.Join(m.err, err)
+	return m
+}
+
+// Join emits a result for each pair of partners, as soon as it has both. A
+// retraction on either side retracts its pairs, so f must always give the same
+// answer. Results have no headers.
+//
+// Records wait in the topic <app>-<name>-changelog until the watermark says that
+// no partner can come. A stream whose keys are not known to be in place goes through
+// <app>-<name>_left-repartition or <name>_right first; see [PartitionedByKey].
+func Join[K, L, R, V any](left Stream[K, L], right Stream[K, R], name string, match Match[L, R], f func(K, L, R) V) Stream[K, V] {
+	return joinStreams(left, right, name, match, inner, f != nil, func(key K, l *L, r *R) V { return f(key, *l, *r) })
+}
+
+// LeftJoin is [Join], and also emits each left record that has no partner, with
+// nil for it, when the watermark says that none can come. If one then comes
+// within the allowed lateness, that result is retracted. A left record with a
+// null key has no partner. Later steps see the watermark held back by the wait.
+func LeftJoin[K, L, R, V any](left Stream[K, L], right Stream[K, R], name string, match Match[L, R], f func(K, L, *R) V) Stream[K, V] {
+	return joinStreams(left, right, name, match, leftOuter, f != nil, func(key K, l *L, r *R) V { return f(key, *l, copyOf(r)) })
+}
+
+// OuterJoin is [LeftJoin] for the records of both streams.
+func OuterJoin[K, L, R, V any](left Stream[K, L], right Stream[K, R], name string, match Match[L, R], f func(K, *L, *R) V) Stream[K, V] {
+	return joinStreams(left, right, name, match, fullOuter, f != nil, func(key K, l *L, r *R) V { return f(key, copyOf(l), copyOf(r)) })
+}
+
+// A joinKind says whose records or rows come out without a partner.
+type joinKind string
+
+const (
+	inner     joinKind = "join"
+	leftOuter joinKind = "left-join"
+	fullOuter joinKind = "outer-join"
+)
+
+// accepts reports whether there is a result, given the sides that are there.
+func (k joinKind) accepts(left, right bool) bool {
+	return left && (right || k != inner) || right && k == fullOuter
+}
+
+func copyOf[T any](p *T) *T {
+	if p == nil {
+		return nil
+	}
+	return new(*p)
+}
+
+func joinStreams[K, L, R, V any](left Stream[K, L], right Stream[K, R], name string, match Match[L, R],
+	kind joinKind, hasFunc bool, f func(K, *L, *R) V) Stream[K, V] {
+	in := left.traits.merge(right.traits)
+	if !match.latenessSet {
+		match.reach.Lateness = in.lateness
+	}
+	op := join.Streams[L, R, V]{
+		Reach: match.reach, Left: match.left, Right: match.right, KeepLeft: kind != inner, KeepRight: kind == fullOuter,
+		Join: func(m *flow.Meta, l *L, r *R) V { return f(flow.Key(left.keys, m), l, r) },
+	}
+	step := &plan.Step{
+		Kind: string(kind), Name: name, Outputs: 1, Build: op.Build,
+		Detail: match.name + "; lateness " + pane.Duration(op.Lateness),
+		Shape: fmt.Sprintf("%s %s; %s and %s; keys as %s; %s",
+			kind, match.name, formatOf(match.left), formatOf(match.right), formatOf(left.keys), join.Layout),
+	}
+	if match.left != nil && match.right != nil {
+		left, right = left.placeFor(name, "_left", match.left, !op.KeepLeft), right.placeFor(name, "_right", match.right, !op.KeepRight)
+	}
+	g := declare(step, left.input(), right.input())
+	g.Fail(step, match.check(in), need(hasFunc, "function"), sameKeys(left.keys, right.keys), in.checkInTime())
+	out := traits{retracts: in.retracts || kind != inner && op.Lateness > 0, repeats: in.repeats, lateness: op.Lateness, placed: true}
+	return Stream[K, V]{g, plan.Port{Step: step}, left.keys, out}
+}
+
+func (m Match[L, R]) check(in traits) error {
+	if m.name == "" {
+		return errors.New("it is not told which records match; pass topology.Within or topology.SameWindow")
+	}
+	var late error
+	if in.retracts && m.reach.Lateness < in.lateness {
+		late = fmt.Errorf("it allows %s of lateness, and retractions reach it up to %s late; allow at least that, or leave AllowedLateness out to inherit it",
+			pane.Duration(m.reach.Lateness), pane.Duration(in.lateness))
+	}
+	return errors.Join(m.err, need(m.left != nil, "left codec"), need(m.right != nil, "right codec"), late)
+}
+
+// checkInTime refuses a stream that cannot be joined by event time.
+func (t traits) checkInTime() error {
+	if t.global {
+		return errors.New("its input is panes of the global window, which lie at the end of time; use AggregateTable instead, or make a table of them with ToTable")
+	}
+	return t.checkRetractsInPlace()
+}
+
+// checkRetractsInPlace refuses a stream whose retractions would miss their records in a step that goes by time.
+func (t traits) checkRetractsInPlace() error {
+	if !t.changes {
+		return nil
+	}
+	return errors.New("its input is a table's changes, which retract a row long after its time; " +
+		"use Regroup, a join of tables or window.Global, or take the table's Updates")
+}

@@ -1,0 +1,192 @@
+package topology
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"time"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/join"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/watermark"
+)
+
+// A Table holds one value, its row, for each key. Rows change as soon as records
+// arrive. Which rows stand once the same records have arrived does not depend on
+// their order; which rows there were in between does.
+type Table[K, V any] struct {
+	changes Stream[K, join.Change[V]]
+	values  codec.Codec[V]
+	view    join.View[V]
+	step    *plan.Step     // that keeps the rows; nil after Filter or MapTable
+	kept    *join.Table[V] // its rows, if they are made from a stream
+	// unversioned is the step whose rows follow the order of arrival, so that
+	// there is no answer as of an event time.
+	unversioned string
+}
+
+// FromTable reads a topic, usually a compacted one, as [ToTable] does a stream.
+// A null value deletes its key. It has no field to take an event time from, so
+// its time is always the record's timestamp. A strategy that looks at values is
+// given pointers to them.
+func FromTable[K, V any](b *Builder, name string, topic Topic[K, V], strategy watermark.Strategy, options ...SourceOption) Table[K, V] {
+	if topic.values == nil || operator.HasNull(topic.values) {
+		return ToTable(from(b, topic, strategy, true, options), name, topic.values)
+	}
+	nullable := NewTopic(topic.name, topic.keys, codec.Nullable(topic.values))
+	if topic.eventTime != nil {
+		nullable.eventTime = func(value *V) time.Time { return topic.eventTime(*value) }
+	}
+	return keepLatest(from(b, nullable, strategy, true, options).placeFor(name, "_input", nullable.values, true), name, topic.values)
+}
+
+// ToTable keeps each key's latest value by event time; of two with one time, the
+// second to arrive. A retraction deletes its key at its time, and so does a nil
+// value if the codec is codec.Nullable. Of windowed results it keeps the latest
+// window's. The rows are in the topic <app>-<name>-changelog. A stream whose keys
+// are not known to be in place goes through <app>-<name>_input-repartition first.
+func ToTable[K, V any](s Stream[K, V], name string, values codec.Codec[V]) Table[K, V] {
+	if values != nil {
+		s = s.placeFor(name, "_input", values, true)
+	}
+	nullable := operator.HasNull(values)
+	return keepLatest(then(s, "upsert", true, func(out flow.Receiver[*V]) flow.Receiver[V] {
+		return func(m *flow.Meta, value V) {
+			if m.Retraction || nullable && reflect.ValueOf(value).IsZero() {
+				out(m, nil)
+			} else {
+				out(m, &value)
+			}
+		}
+	}), name, values)
+}
+
+func keepLatest[K, V any](s Stream[K, *V], name string, values codec.Codec[V]) Table[K, V] {
+	rows := &join.Table[V]{Name: name, Values: values}
+	t := declareTable(&plan.Step{Kind: "table", Build: rows.Build}, rows, s.keys, s.traits, s.input())
+	if t.kept, t.unversioned = rows, ""; s.global {
+		t.unversioned = name
+	}
+	return t
+}
+
+// declareTable adds a step that keeps rows. Its shape so far describes the rest of its state.
+func declareTable[K, V any](step *plan.Step, rows *join.Table[V], keys codec.Codec[K], in traits, inputs ...input) Table[K, V] {
+	rows.Lateness = in.lateness
+	step.Name, step.Outputs, step.Final = rows.Name, 1, true
+	step.Shape = fmt.Sprintf("%s%s; rows as %s; keys as %s; %s", step.Kind, step.Shape, formatOf(rows.Values), formatOf(keys), join.Layout)
+	step.Query = join.Query[V]{Keys: keys, Table: rows, Shape: step.Shape}
+	g := declare(step, inputs...)
+	g.Fail(step, need(rows.Values != nil, "value codec"))
+	changes := Stream[K, join.Change[V]]{g, plan.Port{Step: step}, keys, traits{global: in.global, lateness: in.lateness, placed: true}}
+	return Table[K, V]{changes: changes, values: rows.Values, view: rows.View, step: step, unversioned: rows.Name}
+}
+
+// KeepHistory keeps each version of a row until the watermark is d past its
+// replacement, for queries as of a time, and for late records of [JoinAsOf]. It is
+// for a table that comes straight from [FromTable] or [ToTable], which it changes.
+func (t Table[K, V]) KeepHistory(d time.Duration) Table[K, V] {
+	history, err := pane.Millis("the history", d, 0)
+	if t.kept == nil || t.unversioned != "" {
+		err = errors.New("its rows have no versions in event time; call KeepHistory on the result of FromTable or ToTable")
+	} else {
+		t.kept.History, t.step.Detail = history, "history "+pane.Duration(history)
+	}
+	if t.changes.graph != nil {
+		t.changes.graph.Fail(t.changes.port.Step, err)
+	}
+	return t
+}
+
+// Filter keeps the rows that keep accepts. A row that stops being accepted is deleted.
+func (t Table[K, V]) Filter(keep func(K, V) bool) Table[K, V] {
+	return derive(t, "filter", keep != nil, t.values, func(key K, value *V) *V {
+		if keep(key, *value) {
+			return value
+		}
+		return nil
+	})
+}
+
+// MapTable replaces each row's value. It stores nothing: like that of
+// [Table.Filter], its function is called again whenever the row is read or
+// replaced, and must give the same answer. The codec is for later steps.
+func MapTable[K, V, R any](t Table[K, V], values codec.Codec[R], f func(K, V) R) Table[K, R] {
+	mapped := derive(t, "map", f != nil, values, func(key K, value *V) *R { return new(f(key, *value)) })
+	mapped.changes.graph.Fail(mapped.changes.port.Step, need(values != nil, "value codec"))
+	return mapped
+}
+
+func derive[K, V, R any](t Table[K, V], kind string, hasFunc bool, values codec.Codec[R], f func(K, *V) *R) Table[K, R] {
+	apply := func(m *flow.Meta, value *V) *R {
+		if value == nil {
+			return nil
+		}
+		return f(flow.Key(t.changes.keys, m), value)
+	}
+	changes := then(t.changes, kind, hasFunc, func(out flow.Receiver[join.Change[R]]) flow.Receiver[join.Change[V]] {
+		return func(m *flow.Meta, c join.Change[V]) {
+			if d := (join.Change[R]{Old: apply(m, c.Old), New: apply(m, c.New)}); d.Old != nil || d.New != nil {
+				out(m, d)
+			}
+		}
+	})
+	return Table[K, R]{changes: changes, values: values, unversioned: t.unversioned, view: func(ctx *flow.Context, hold *int64) join.Read[R] {
+		read := t.view(ctx, hold)
+		return func(key []byte, at int64) (*R, bool) {
+			value, known := read(key, at)
+			return apply(&flow.Meta{Key: key}, value), known
+		}
+	}}
+}
+
+// Updates returns each new row, and nil for each deletion. A key's event times never go back.
+func (t Table[K, V]) Updates() Stream[K, *V] {
+	return then(t.changes, "updates", true, func(out flow.Receiver[*V]) flow.Receiver[join.Change[V]] {
+		return func(m *flow.Meta, c join.Change[V]) { out(m, c.New) }
+	})
+}
+
+// Changes returns, for each change, a retraction of the old row and then the new
+// one, both at the time of the change. What stands of them is the table.
+func (t Table[K, V]) Changes() Stream[K, V] {
+	s := then(t.changes, "changes", true, func(out flow.Receiver[V]) flow.Receiver[join.Change[V]] {
+		var retraction flow.Meta
+		return func(m *flow.Meta, c join.Change[V]) {
+			if c.Old != nil {
+				retraction = *m
+				retraction.Retraction = true
+				out(&retraction, *c.Old)
+			}
+			if c.New != nil {
+				out(m, *c.New)
+			}
+		}
+	})
+	s.retracts, s.changes = true, true
+	return s
+}
+
+// To writes each new row to a topic, and a tombstone for each deletion, so the
+// topic is right when compacted.
+func (t Table[K, V]) To(topic Topic[K, V], options ...SinkOption) {
+	updates := t.Updates()
+	if topic.route != nil || topic.partition != nil {
+		updates.graph.Fail(updates.port.Step, errors.New("a deletion has no value to choose a topic or partition by; "+
+			"write the table's Updates, with codec.Nullable"))
+	}
+	if topic.values != nil && !operator.HasNull(topic.values) {
+		updates.To(NewTopic(topic.name, topic.keys, codec.Nullable(topic.values)), options...)
+		return
+	}
+	Map(updates, func(_ K, row *V) (null V) {
+		if row == nil {
+			return null
+		}
+		return *row
+	}).To(topic, options...)
+}

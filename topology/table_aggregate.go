@@ -1,0 +1,70 @@
+package topology
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/join"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/windowstore"
+)
+
+// AggregateTable keeps an aggregate of all of each key's records, in the order of
+// arrival, and updates it with each. It has no windows, so nothing is late. A key
+// whose records have all been retracted is deleted. The state is in the topic
+// <app>-<name>-changelog. A stream whose keys are not known to be in place goes
+// through <app>-<name>_input-repartition first, which values is for.
+func AggregateTable[K, V, R any](s Stream[K, V], name string, values codec.Codec[V], aggregator Aggregator[V, R], results codec.Codec[R]) Table[K, R] {
+	changes := then(s.placeFor(name, "_input", values, true), "upsert", true, func(out flow.Receiver[join.Change[V]]) flow.Receiver[V] {
+		return func(m *flow.Meta, value V) {
+			if m.Retraction {
+				out(m, join.Change[V]{Old: &value})
+			} else {
+				out(m, join.Change[V]{New: &value})
+			}
+		}
+	})
+	return aggregateChanges(changes, name, aggregator, results)
+}
+
+// Regroup aggregates a table's rows under another key. When a row changes, its
+// old value is taken out of its old group, so the aggregator must be able to
+// remove values, and key must always give the same answer. A group without rows is
+// deleted. The changes go through <app>-<name>_input-repartition.
+func Regroup[K, V, NewK, R any](t Table[K, V], name string, key func(K, V) NewK, keys codec.Codec[NewK],
+	aggregator Aggregator[V, R], results codec.Codec[R]) Table[NewK, R] {
+	keyOf := join.KeyOf[V](func(dst []byte, m *flow.Meta, value V) []byte {
+		return flow.Encode(dst, keys, key(flow.Key(t.changes.keys, m), value), "key")
+	})
+	changes := repartition(then(t.changes, "regroup", key != nil, keyOf.Regroup), name+"_input", keys,
+		operator.Repartition[join.Change[V]]{Values: join.ChangeCodec(t.values)})
+	changes.retracts = true
+	return aggregateChanges(changes, name, aggregator, results)
+}
+
+func aggregateChanges[K, V, R any](s Stream[K, join.Change[V]], name string, aggregator Aggregator[V, R], results codec.Codec[R]) Table[K, R] {
+	step, rows := &plan.Step{Kind: "aggregate-table"}, &join.Table[R]{Name: name, Values: results}
+	err := need(aggregator.declare != nil, "aggregator")
+	if err == nil {
+		err = aggregator.declare(step, windowing{policy: pane.Policy{Mode: pane.Retracting}, signed: s.retracts, table: rows})
+	}
+	t := declareTable(step, rows, s.keys, s.traits, s.input())
+	t.changes.graph.Fail(step, err, s.checkCountedOnce())
+	return t
+}
+
+// declareTotals completes the step of a table's aggregator.
+func declareTotals[V, A, R any](step *plan.Step, rows *join.Table[R], signed bool, name string, bind func(*windowstore.Store) operator.Aggregate[V, A, R]) error {
+	agg := bind(nil)
+	step.Build = join.Totals[V, A, R]{Table: rows, Aggregate: bind}.Build
+	step.Detail, step.Shape = name, fmt.Sprintf("; %s as %s", name, formatOf(agg.State))
+	errs := []error{need(agg.State != nil, "aggregator's codec"), need(agg.Add != nil && agg.Result != nil, "aggregator's function")}
+	if signed && agg.Remove == nil {
+		errs = append(errs, errors.New("its input has retractions, and its aggregator cannot take a value back; use Accumulate with a Remove function"))
+	}
+	return errors.Join(errs...)
+}
