@@ -36,7 +36,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - linters: [forbidigo]
-        path: (^|/)(cmd|examples|bench|integration)/|_test\.go$
+        path: (^|/)(cmd|examples|bench|integration|tools)/|_test\.go$
 
 formatters:
   enable: [gofmt]

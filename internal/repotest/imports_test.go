@@ -13,13 +13,15 @@ var layers = [][]string{
 	{"."},
 	{"internal"}, // the Kafka runtime, the disk, metrics and the page
 	{"topology"},
-	{"internal/task", "internal/operator", "internal/join"},
-	{"processor"},
+	{"processor", "query"},
+	{"internal/task", "internal/operator", "internal/join", "internal/keyed"},
+	{"internal/view"},
 	{"internal/plan"},
 	{"internal/flow"},
 	{"windowstore"},
 	{"changelog", "window", "watermark"},
-	{"internal/pane", "internal/wire"},
+	{"internal/pane", "internal/clocking", "internal/budget", "internal/fault"},
+	{"internal/wire"},
 	{"codec"},
 }
 
