@@ -88,3 +88,15 @@ func TestAFailedSendLeavesNoReceipt(t *testing.T) {
 		t.Errorf("the input holds %q", kafkatest.Lines(got))
 	}
 }
+
+func TestALetterAsLargeAsItsTopicAllowsIsSent(t *testing.T) {
+	k := kafkatest.New(t)
+	const roomy = "max.message.bytes=4000000"
+	b := letterbox{k, k.Name("app"), k.Topic("in", 2, roomy), k.CreateTopic(k.Name("app")+"-dead-letter", 1, roomy)}
+	large := b.letter("k", "late", b.input)
+	large.Value = make([]byte, 2_000_000)
+	if err := k.Client(kgo.ProducerBatchMaxBytes(4_000_000)).ProduceSync(k.Context(), large).FirstErr(); err != nil {
+		t.Fatal(err)
+	}
+	b.run(t, "--send-back").want(t, exitOK, "1 sent now")
+}

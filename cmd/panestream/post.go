@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -19,7 +21,7 @@ import (
 // offsets would not do: they expire, and cannot tell which letters a filter passed over.
 func receiptsTopic(appID string) string { return plan.DeadLetterTopic(appID) + "-sent" }
 
-// defaultMaxMessageBytes is the broker's default limit, which is above the client's.
+// defaultMaxMessageBytes stands in for a topic's limit if that cannot be read.
 const defaultMaxMessageBytes = 1048588
 
 // A transaction carries at most this much.
@@ -35,6 +37,7 @@ type post struct {
 	letters  kadm.TopicDetail
 	receipts string
 	producer *kgo.Client
+	limits   sync.Map // of each topic's max.message.bytes, as an int32
 
 	batch   []letter
 	records []*kgo.Record
@@ -64,7 +67,7 @@ func (p *post) open(ctx context.Context) (err error) {
 		}
 	}
 	p.producer, err = p.connection.open(ctx, p.console, kgo.TransactionalID(p.receipts),
-		kgo.RecordPartitioner(kgo.ManualPartitioner()), kgo.ProducerBatchMaxBytes(defaultMaxMessageBytes))
+		kgo.RecordPartitioner(kgo.ManualPartitioner()), kgo.ProducerBatchMaxBytesFn(p.limit))
 	if err != nil {
 		return err
 	}
@@ -95,12 +98,35 @@ func (p *post) add(ctx context.Context, l letter, r *kgo.Record) error {
 			back.Headers = append(back.Headers, h)
 		}
 	}
+	p.learnLimit(ctx, back.Topic)
 	p.batch = append(p.batch, l)
 	p.records = append(p.records, back, &kgo.Record{Topic: p.receipts, Key: []byte(p.receipt(r)), Value: []byte{}})
 	if p.bytes += len(r.Key) + len(r.Value); len(p.batch) < batchLetters && p.bytes < batchBytes {
 		return nil
 	}
 	return p.flush(ctx)
+}
+
+// learnLimit lets a record that fitted its topic once fit the client's batches too.
+func (p *post) learnLimit(ctx context.Context, topic string) {
+	if _, known := p.limits.LoadOrStore(topic, int32(defaultMaxMessageBytes)); known {
+		return
+	}
+	ctx, cancel := p.step(ctx)
+	defer cancel()
+	described, _ := p.admin.DescribeTopicConfigs(ctx, topic)
+	for _, settings := range described {
+		for _, s := range settings.Configs {
+			if n, err := strconv.ParseInt(s.MaybeValue(), 10, 32); s.Key == "max.message.bytes" && err == nil {
+				p.limits.Store(topic, int32(min(n, 2*batchBytes)))
+			}
+		}
+	}
+}
+
+func (p *post) limit(topic string) int32 {
+	limit, _ := p.limits.LoadOrStore(topic, int32(defaultMaxMessageBytes))
+	return limit.(int32)
 }
 
 // flush commits what is queued, and only then prints it as sent.
