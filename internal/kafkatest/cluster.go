@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -164,11 +165,15 @@ func (n *Node) Log() string {
 	return string(log)
 }
 
+// given holds the ports that FreePort has returned, which stay free until their node has started.
+var given sync.Map
+
 // FreePort returns an even loopback port that is free, as is the next one. It is
 // below the range of outgoing connections, which could take it during a restart.
 func FreePort() (int, error) {
 	for range 100 {
-		if port := 20000 + 2*rand.IntN(6000); free(port) && free(port+1) {
+		port := 20000 + 2*rand.IntN(6000)
+		if _, taken := given.LoadOrStore(port, true); !taken && free(port) && free(port+1) {
 			return port, nil
 		}
 	}

@@ -28,7 +28,6 @@ type Kafka struct {
 	Admin *kadm.Client
 
 	t      testing.TB
-	opts   []kgo.Opt
 	suffix string // of every name that this test made
 	manual *kgo.Client
 	byKey  *kgo.Client
@@ -64,8 +63,8 @@ func RequireReal(t testing.TB) {
 	}
 }
 
-func connect(t testing.TB, addrs []string, real bool, opts ...kgo.Opt) *Kafka {
-	k := &Kafka{Addrs: addrs, Real: real, t: t, opts: opts, suffix: "_" + strings.ToLower(rand.Text()[:8])}
+func connect(t testing.TB, addrs []string, real bool) *Kafka {
+	k := &Kafka{Addrs: addrs, Real: real, t: t, suffix: "_" + strings.ToLower(rand.Text()[:8])}
 	k.manual = k.Client(kgo.RecordPartitioner(kgo.ManualPartitioner()))
 	k.byKey = k.Client()
 	k.Admin = kadm.NewClient(k.manual)
@@ -86,7 +85,7 @@ func (k *Kafka) Client(opts ...kgo.Opt) *kgo.Client {
 		kgo.RequestRetries(int(Patience / (50 * time.Millisecond))),
 		kgo.UnknownTopicRetries(100),
 	}
-	client, err := kgo.NewClient(slices.Concat(quick, k.opts, opts)...)
+	client, err := kgo.NewClient(slices.Concat(quick, opts)...)
 	check(k.t, err)
 	k.t.Cleanup(client.Close)
 	return client
