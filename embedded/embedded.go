@@ -76,8 +76,9 @@ func (b *Broker) CreateTopics(partitions int32, topics ...string) error {
 		return fmt.Errorf("create topics %q: %w", topics, err)
 	}
 	defer client.Close()
+	forEver := map[string]*string{"retention.ms": new("-1")} // as they are, here
 	for _, topic := range topics {
-		if _, err := kadm.NewClient(client).CreateTopic(context.Background(), partitions, 1, nil, topic); err != nil {
+		if _, err := kadm.NewClient(client).CreateTopic(context.Background(), partitions, 1, forEver, topic); err != nil {
 			return fmt.Errorf("create topic %q: %w", topic, err)
 		}
 	}
