@@ -39,21 +39,14 @@ func (c *Context) Restore(s Savepoint) bool {
 
 // Emit computes a result that no single record caused, such as a pane, and passes
 // it on. If either fails, the result is set aside with nothing half applied, and
-// Emit returns false.
+// Emit returns false. Computing must change no state.
 func Emit[V any](site *Site, m *Meta, compute func() V, out Receiver[V]) bool {
-	var value V
-	computed := false
-	why := Guard(site, m, func() {
-		value, computed = compute(), true
-		out(m, value)
-	})
+	why := Guard(site, m, func() { out(m, compute()) })
 	if why == nil {
 		return true
 	}
 	var text []byte
-	if computed {
-		text = describe(value)
-	}
+	_ = fault.Catch(func() { text = describe(compute()) }) // if computing is what failed, there is no value to show
 	site.Divert(m, text, *why)
 	return false
 }

@@ -31,13 +31,7 @@ func (d *Driver) open() error {
 	})
 	for _, stage := range d.plan.Stages {
 		for index := range d.layout.Tasks[stage.Name] {
-			feeds, offsets := make([]task.Feed, len(stage.Inputs)), make([]int64, len(stage.Inputs))
-			for i, in := range stage.Inputs {
-				if p := (wire.Partition{Topic: in.Topic, Index: index}); index < d.partitionsOf(in.Topic) {
-					feeds[i], offsets[i] = &feed{d: d, partition: p}, d.committed[p].Offset
-				}
-			}
-			t, err := d.set.Open(stage, index, feeds, offsets, nil, d.clock)
+			t, err := d.openTask(stage, index)
 			if err != nil {
 				return err
 			}
@@ -45,6 +39,26 @@ func (d *Driver) open() error {
 		}
 	}
 	return nil
+}
+
+func (d *Driver) openTask(stage *plan.Stage, index int32) (*task.Task, error) {
+	feeds, offsets := make([]task.Feed, len(stage.Inputs)), make([]int64, len(stage.Inputs))
+	for i, in := range stage.Inputs {
+		if p := (wire.Partition{Topic: in.Topic, Index: index}); index < d.partitionsOf(in.Topic) {
+			feeds[i], offsets[i] = &feed{d: d, partition: p}, d.committed[p].Offset
+		}
+	}
+	return d.set.Open(stage, index, feeds, offsets, nil, d.clock)
+}
+
+// crashTask restarts one task, and leaves the others their uncommitted work.
+func (d *Driver) crashTask(i int) {
+	status := d.tasks[i].Status()
+	d.tasks[i].Close()
+	stage := slices.IndexFunc(d.plan.Stages, func(s *plan.Stage) bool { return s.Name == status.Stage })
+	var err error
+	d.tasks[i], err = d.openTask(d.plan.Stages[stage], status.Partition)
+	d.must(err)
 }
 
 func (d *Driver) replica(p wire.Partition) *changelog.Memory {
@@ -83,13 +97,14 @@ func (d *Driver) stumble() {
 	d.stumbling = true
 	defer func() { d.stumbling = false }()
 	for fruitless := 0; fruitless < 4*len(d.tasks); fruitless++ {
-		worked, err := d.tasks[d.random.IntN(len(d.tasks))].Run(d.clock)
+		i := d.random.IntN(len(d.tasks))
+		worked, err := d.tasks[i].Run(d.clock)
 		d.must(err)
 		if worked {
 			fruitless = 0
 		}
-		if d.chance(24) {
-			d.must(d.open())
+		if worked && d.chance(8) || d.chance(64) {
+			d.crashTask(i)
 		} else if (d.set.Urgent() || d.chance(3)) && d.commit() {
 			fruitless = 0
 		}

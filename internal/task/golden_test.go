@@ -1,0 +1,138 @@
+package task_test
+
+import (
+	"bytes"
+	"flag"
+	"fmt"
+	"iter"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/task"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/topology"
+	"github.com/panestream/panestream/window"
+)
+
+var recordGolden = flag.Bool("record", false, "write the golden files that are missing")
+
+// formats has a topology for each layout of state, and each kind of envelope.
+func formats() map[string]func(stream) stream {
+	early := window.When(window.AtWatermark().Early(window.Any(window.AfterCount(2), window.AfterDelay(time.Hour))))
+	late, minute := window.AllowedLateness(time.Minute), window.Fixed(time.Minute)
+	with := func(s stream, kind window.Kind, name string, a topology.Aggregator[int64, int64]) stream {
+		return topology.Aggregate(topology.Window(s, kind), name, a)
+	}
+	return map[string]func(stream) stream{
+		"fixed":    sums(minute, early, late, window.Retracting),
+		"held":     sums(minute, window.When(window.Never()), late),
+		"sessions": sums(window.Sessions(20*time.Second), early, late),
+		"slices": func(s stream) stream {
+			return with(s, window.Sliding(time.Minute, 20*time.Second), "least", topology.Min(self))
+		},
+		"counted":  sums(window.SlidingCount(3, 2)),
+		"partials": func(s stream) stream { return sums(minute, late)(topology.AllKeys(s, "all", codec.Int64)) },
+		"stages": func(s stream) stream {
+			return with(topology.AllKeys(sums(minute, early, late, window.Retracting)(s), "all", codec.Int64), minute, "most", topology.Max(self))
+		},
+		"buffered": func(s stream) stream {
+			return with(s, minute, "whole", topology.WholeWindow(codec.Int64, func(values iter.Seq[int64]) int64 { return slices.Max(slices.Collect(values)) }))
+		},
+	}
+}
+
+func (h *harness) firstHalf() {
+	h.feeds["in"].add(record("a", 1000, 1), record("a", 2000, 2), record("b", 50_000, 4), record("a", 15_000, 8), record("a", 65_000, 16), record("a", 30_000, 32))
+}
+
+func (h *harness) secondHalf() (results []string) {
+	h.written = nil
+	h.feeds["in"].add(record("a", 40_000, 64), record("b", 66_000, 128))
+	h.feeds["in"].ended = true
+	h.settle()
+	for _, out := range h.written {
+		if out.Topic == "out" {
+			results = append(results, fmt.Sprintf("%s=%x", out.Key, out.Value))
+		}
+	}
+	slices.Sort(results)
+	return results
+}
+
+// The files in testdata/v1 are what version 1 of each format wrote. They must
+// never change: a later version gets a folder of its own, and must still read these.
+func TestStoredFormats(t *testing.T) {
+	for name, steps := range formats() {
+		t.Run(name, func(t *testing.T) {
+			live := newHarness(t)
+			live.must(live.open(build(steps), task.Config{}))
+			live.firstHalf()
+			live.settle()
+			var text bytes.Buffer
+			for _, out := range live.written {
+				if out.Topic != "out" && out.Topic != "app-dead-letter" {
+					fmt.Fprintf(&text, "%s %q %q\n", out.Topic, out.Key, out.Value)
+				}
+			}
+			path := filepath.Join("testdata", "v1", name+".txt")
+			golden, err := os.ReadFile(path)
+			if os.IsNotExist(err) && *recordGolden {
+				golden, err = text.Bytes(), os.WriteFile(path, text.Bytes(), 0o644)
+			}
+			if live.must(err); !bytes.Equal(text.Bytes(), golden) {
+				t.Errorf("the format has changed; it now writes:\n%s", &text)
+			}
+
+			restored := newHarness(t)
+			restored.feeds["app-all-repartition"] = &feed{}
+			restored.firstHalf()
+			for line := range strings.Lines(string(golden)) {
+				var out wire.Output
+				_, err := fmt.Sscanf(line, "%s %q %q", &out.Topic, &out.Key, &out.Value)
+				if restored.must(err); len(out.Value) == 0 {
+					out.Value = nil
+				}
+				out.Changelog = strings.HasSuffix(out.Topic, "-changelog")
+				restored.deliver(&out)
+			}
+			restored.must(restored.open(build(steps), task.Config{}))
+			if got, want := restored.secondHalf(), live.secondHalf(); !slices.Equal(got, want) || len(want) == 0 {
+				t.Errorf("from the stored state come %q, want %q", got, want)
+			}
+		})
+	}
+}
+
+// Whatever bytes an entry holds, a task reports an error or goes on. It neither panics nor hangs.
+func FuzzStoredValues(f *testing.F) {
+	names := slices.Sorted(func(yield func(string) bool) {
+		for name := range formats() {
+			yield(name)
+		}
+	})
+	for i := range names {
+		f.Add(uint8(i), uint8(i), []byte{0, 9, 2, 0, 1, 200, 200})
+	}
+	f.Fuzz(func(t *testing.T, format, entry uint8, value []byte) {
+		b, h := build(formats()[names[int(format)%len(names)]]), newHarness(t)
+		h.must(h.open(b, task.Config{}))
+		h.firstHalf()
+		h.settle()
+		logged := slices.DeleteFunc(h.written, func(out wire.Output) bool { return !out.Changelog })
+		damaged := logged[int(entry)%len(logged)]
+		h.replica(damaged.Topic).Apply(damaged.Key, value)
+		h.feeds["in"].add(record("a", 40_000, 64), record("b", 500_000, 1))
+		err := h.open(b, task.Config{})
+		if err == nil {
+			err = h.run()
+		}
+		if err != nil && strings.Contains(err.Error(), "runtime error") {
+			t.Error(err)
+		}
+	})
+}

@@ -1,0 +1,264 @@
+package task_test
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/panestream/panestream/changelog"
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/task"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/topology"
+	"github.com/panestream/panestream/watermark"
+	"github.com/panestream/panestream/window"
+)
+
+const now = 1 << 40
+
+type stream = topology.Stream[string, int64]
+
+func self(n int64) int64 { return n }
+
+func build(steps func(stream) stream) *topology.Builder {
+	b := topology.New()
+	steps(topology.From(b, topology.NewTopic("in", codec.String, codec.Int64), watermark.Bounded(2*time.Second))).
+		To(topology.NewTopic("out", codec.String, codec.Int64))
+	return b
+}
+
+func sums(kind window.Kind, options ...window.Option) func(stream) stream {
+	return func(s stream) stream {
+		return topology.Aggregate(topology.Window(s, kind, options...), "sums", topology.Sum(self))
+	}
+}
+
+func record(key string, at, value int64) wire.Record {
+	return wire.Record{Key: []byte(key), Value: binary.BigEndian.AppendUint64(nil, uint64(value)), Timestamp: at}
+}
+
+type feed struct {
+	log      []wire.Record
+	position int64
+	ended    bool
+}
+
+func (f *feed) add(records ...wire.Record) {
+	for _, r := range records {
+		r.Offset = int64(len(f.log))
+		f.log = append(f.log, r)
+	}
+}
+
+func (f *feed) SeekTo(offset int64)     { f.position = offset }
+func (f *feed) CaughtUp() (int64, bool) { return now, f.position >= int64(len(f.log)) }
+func (f *feed) Ended() bool             { return f.ended }
+
+func (f *feed) Next() ([]wire.Record, int64) {
+	records := f.log[min(f.position, int64(len(f.log))):]
+	f.position += int64(len(records))
+	return records, f.position
+}
+
+// A harness runs one partition of each stage, and keeps every record written.
+type harness struct {
+	testing.TB
+	set      *task.Set
+	tasks    []*task.Task
+	feeds    map[string]*feed
+	replicas map[string]*changelog.Memory
+	written  []wire.Output
+	offsets  []task.Offset
+}
+
+func newHarness(t testing.TB) *harness {
+	return &harness{TB: t, feeds: map[string]*feed{"in": {}}, replicas: map[string]*changelog.Memory{}}
+}
+
+func (h *harness) must(err error) {
+	h.Helper()
+	if err != nil {
+		h.Fatal(err)
+	}
+}
+
+func (h *harness) replica(topic string) *changelog.Memory {
+	if h.replicas[topic] == nil {
+		h.replicas[topic] = changelog.NewMemory()
+	}
+	return h.replicas[topic]
+}
+
+// open starts the tasks with no committed offsets, so they go by their watermark logs.
+func (h *harness) open(b *topology.Builder, cfg task.Config) error {
+	var err error
+	cfg.Plan, err = plan.Compile((*plan.Graph)(b), "app")
+	h.must(err)
+	cfg.Layout, err = cfg.Plan.Layout(map[string]int32{"in": 1})
+	h.must(err)
+	if cfg.Memory == 0 {
+		cfg.Memory = 1 << 28
+	}
+	cfg.Replica = func(p wire.Partition) changelog.Replica { return h.replica(p.Topic) }
+	cfg.Topic = func(string) (task.TopicInfo, error) {
+		return task.TopicInfo{Partitions: 1, MaxRecordBytes: 1 << 20}, nil
+	}
+	h.set, h.tasks = task.NewSet(cfg), nil
+	for _, stage := range cfg.Plan.Stages {
+		topic := stage.Inputs[0].Topic
+		if h.feeds[topic] == nil {
+			h.feeds[topic] = &feed{}
+		}
+		t, err := h.set.Open(stage, 0, []task.Feed{h.feeds[topic]}, []int64{-1}, func(int) int64 { return 0 }, now)
+		if err != nil {
+			return err
+		}
+		h.tasks = append(h.tasks, t)
+	}
+	return nil
+}
+
+func (h *harness) run() error {
+	for _, t := range h.tasks {
+		for worked := true; worked; {
+			var err error
+			if worked, err = t.Run(now); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (h *harness) deliver(out *wire.Output) {
+	kept := wire.Output{Topic: out.Topic, Key: bytes.Clone(out.Key), Value: bytes.Clone(out.Value), Changelog: out.Changelog}
+	if h.written = append(h.written, kept); kept.Changelog {
+		h.replica(kept.Topic).Apply(kept.Key, kept.Value)
+	} else if f := h.feeds[kept.Topic]; f != nil {
+		f.add(wire.Record{Key: kept.Key, Value: kept.Value})
+	}
+}
+
+// step runs the tasks and commits once.
+func (h *harness) step() (counts task.Counts, committed bool) {
+	h.Helper()
+	h.must(h.run())
+	c := h.set.Prepare(now)
+	if c == nil {
+		return counts, false
+	}
+	h.must(c.Write(h.deliver))
+	h.offsets = c.Offsets
+	return c.Done(), true
+}
+
+func (h *harness) settle() {
+	for more := true; more; {
+		_, more = h.step()
+	}
+}
+
+func (h *harness) count(topic string) (n int) {
+	for _, out := range h.written {
+		if out.Topic == topic {
+			n++
+		}
+	}
+	return n
+}
+
+func TestPolicies(t *testing.T) {
+	for _, policy := range []task.Policy{task.DeadLetter, task.Skip, task.Stop} {
+		h := newHarness(t)
+		h.must(h.open(build(sums(window.Fixed(time.Minute))), task.Config{Policies: map[wire.Reason]task.Policy{wire.Undecodable: policy}}))
+		h.feeds["in"].add(record("a", 1, 1), wire.Record{Key: []byte("a"), Value: []byte("?")})
+		if policy == task.Stop {
+			if stop, ok := errors.AsType[*task.RecordError](h.run()); !ok || stop.Offset != 1 || stop.Reason != wire.Undecodable {
+				t.Errorf("stopped with %v", stop)
+			}
+			continue
+		}
+		counts, _ := h.step()
+		letters := map[task.Policy]int{task.DeadLetter: 1}[policy]
+		if counts.In["in"] != 2 || counts.Rejected[task.Rejection{Reason: wire.Undecodable, Policy: policy}] != 1 || h.count("app-dead-letter") != letters {
+			t.Errorf("policy %d: %+v", policy, counts)
+		}
+	}
+}
+
+func TestReplayedWorkIsCountedOnce(t *testing.T) {
+	h := newHarness(t)
+	h.must(h.open(build(func(s stream) stream {
+		return topology.Aggregate(topology.Window(s, window.Fixed(time.Minute)), "sums", topology.Sum(func(v int64) int64 { return 10 / v }))
+	}), task.Config{}))
+	h.feeds["in"].add(record("a", 1, 1), record("a", 2, 0), record("a", 3, 1), record("a", 70_000, 1))
+	h.must(h.run())
+	if !h.set.Urgent() {
+		t.Error("getting past a failure must ask for a commit")
+	}
+	if counts, _ := h.step(); counts.In["in"] != 4 || counts.Replays != 1 || counts.Out["out"] != 1 || counts.Steps["sums"].Panes != [3]int64{0, 1, 0} {
+		t.Errorf("%+v", counts)
+	}
+}
+
+func TestOffsetsPassMarkersAndThenNothingCommits(t *testing.T) {
+	h := newHarness(t)
+	h.must(h.open(build(sums(window.Fixed(time.Minute))), task.Config{}))
+	h.feeds["in"].add(record("a", 5000, 1))
+	h.settle()
+	h.feeds["in"].position = 4
+	if _, committed := h.step(); !committed || h.offsets[0].Offset != 4 || h.offsets[0].Metadata != "panestream/1 3000 active -1" {
+		t.Errorf("committed %+v", h.offsets)
+	}
+	if _, committed := h.step(); committed || h.tasks[0].Deadline() != wire.EndOfTime {
+		t.Error("an idle task has work")
+	}
+}
+
+func TestALargeFiringSpansCommitsWithItsWatermarkLast(t *testing.T) {
+	b := build(func(s stream) stream { return sums(window.Fixed(time.Minute))(s).Repartition("move", codec.Int64) })
+	h := newHarness(t)
+	h.must(h.open(b, task.Config{Memory: 40_000}))
+	const keys = 3000
+	for i := range keys {
+		h.feeds["in"].add(record(fmt.Sprint(i), 1, 1))
+	}
+	h.settle()
+	h.written = nil
+	h.feeds["in"].add(record("next", 70_000, 1))
+	commits := 0
+	for more := true; more; commits++ {
+		if _, more = h.step(); commits%3 == 1 {
+			h.must(h.open(b, task.Config{Memory: 40_000}))
+		}
+	}
+	panes := 0
+	for _, out := range h.written {
+		var e wire.Envelope
+		if out.Topic != "app-move-repartition" || e.Parse(out.Value) != nil {
+			continue
+		}
+		if e.HasPayload {
+			panes++
+		} else if e.Marks[0].Watermark >= 60_000 && panes < keys {
+			t.Fatalf("the watermark came after %d panes", panes)
+		}
+	}
+	if commits < 5 || panes != keys || h.count("out") != keys {
+		t.Errorf("%d panes and %d results in %d commits", panes, h.count("out"), commits)
+	}
+}
+
+func TestBetweenKeepsASpanOfEventTime(t *testing.T) {
+	h := newHarness(t)
+	h.must(h.open(build(func(s stream) stream { return s }), task.Config{Between: &task.Span{From: 10, To: 20}}))
+	h.feeds["in"].add(record("a", 9, 1), record("a", 10, 1), record("a", 20, 1), record("a", 19, 1))
+	h.feeds["in"].ended = true
+	if counts, _ := h.step(); counts.Outside != 2 || counts.Out["out"] != 2 || !h.tasks[0].Finished() {
+		t.Errorf("%+v", counts)
+	}
+}
