@@ -1,4 +1,3 @@
-// Package processor is the API for steps of your own.
 package processor
 
 import (

@@ -74,7 +74,7 @@ func aggregatorOf[V, A, R any](name string, bind func(*windowstore.Store) operat
 		}
 		agg, p := bind(nil), w.policy
 		op := operator.Window[V, A, R]{Policy: p, Aggregate: bind, Signed: w.signed, Signalled: w.signalled}
-		step.Build, step.Combine = op.Build, op.Combiner(step.Name)
+		step.Build, step.Combine, step.Query = op.Build, op.Combiner(step.Name), op.Rows()
 		step.Shape = fmt.Sprintf("%s; %s as %s; %s; %s; keys as %s; %s",
 			p.Kind.Name, name, formatOf(agg.State), p.Mode, p.Trigger.Shape(), w.keyFormat, op.Layout())
 		if step.Detail = name + "; " + p.Kind.Name; p.Kind.Records == 0 {

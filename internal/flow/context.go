@@ -59,13 +59,13 @@ type OutgoingMark struct {
 func SetAside[V any](c *Context, m *Meta, value V, reason wire.Reason, err error) {
 	var text []byte
 	if m.Record == nil {
-		text = describe(value)
+		text = Describe(value)
 	}
 	c.Divert(m, text, fault.Rejection{Reason: reason, Err: err})
 }
 
-// describe stands in for a codec, which a result in mid-pipeline does not have.
-func describe[V any](value V) (text []byte) {
+// Describe stands in for a codec, which a result in mid-pipeline does not have.
+func Describe[V any](value V) (text []byte) {
 	if err := fault.Catch(func() { text, _ = json.Marshal(value) }); err != nil || text == nil {
 		return fmt.Append(nil, value)
 	}

@@ -50,6 +50,8 @@ type Operator struct {
 	// Pending reports calls in flight, which a commit must wait for. Blocked,
 	// which goes with it, reports that the task must read no more input for now.
 	Pending, Blocked func() bool
+	// Stalled, which goes with them too, returns why a call is waiting to be tried again, or nil.
+	Stalled func() error
 	// Seal runs before each commit, to write what the step has held back.
 	Seal func()
 	// Close runs when the step is dropped.

@@ -53,8 +53,8 @@ func newSliced[V, A, R any](p *panes[V, A, R]) *sliced[V, A, R] {
 }
 
 // endAfter returns the first end of a window after t.
-func (s *sliced[V, A, R]) endAfter(t int64) int64 {
-	return pane.Floor(t, s.Kind.Every, s.Kind.Offset+s.Kind.Size) + s.Kind.Every
+func endAfter(kind pane.Kind, t int64) int64 {
+	return pane.Floor(t, kind.Every, kind.Offset+kind.Size) + kind.Every
 }
 
 // slice returns the accumulator for a record, or nil if its windows have all expired.
@@ -62,7 +62,7 @@ func (s *sliced[V, A, R]) slice(m *flow.Meta) *A {
 	if m.Time+s.Kind.Size <= *s.expired {
 		return nil
 	}
-	end := s.endAfter(max(m.Time, *s.expired))
+	end := endAfter(s.Kind, max(m.Time, *s.expired))
 	if end-s.Kind.Size > m.Time {
 		return nil
 	}
@@ -133,7 +133,7 @@ func (s *sliced[V, A, R]) wake(end int64, key []byte) {
 		s.keys.Delete(nil, key)
 		return
 	}
-	k.next = s.endAfter(max(end, k.pieces[0].start))
+	k.next = endAfter(s.Kind, max(end, k.pieces[0].start))
 	s.timers.Set(k.next, key)
 }
 

@@ -144,4 +144,3 @@ func (j *janitor) purge(ctx context.Context) error {
 	}
 	return nil
 }
-

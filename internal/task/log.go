@@ -4,8 +4,11 @@ import (
 	"encoding/binary"
 	"fmt"
 
+	"github.com/panestream/panestream/changelog"
 	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/budget"
 	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -13,9 +16,34 @@ import (
 // A task's watermark log is a store with an entry for each input topic: the
 // position, the watermark, and the state of the inlet.
 
+const logShape, logTable = "watermarks", "i"
+
 func (t *Task) openLog() {
-	st := t.openState(t.stage.Name+"_watermarks", t.stage.Changelogs[0], "watermarks")
-	t.log = windowstore.NewTable(st.store, "i", codec.Bytes, false)
+	st := t.openState(t.stage.Name+"_watermarks", t.stage.Changelogs[0], logShape)
+	t.log = windowstore.NewTable(st.store, logTable, codec.Bytes, false)
+}
+
+// ReadLog returns the positions, by topic, and the least watermark that a task
+// has committed, from a replica of its watermark log. It fails by package fault.
+func ReadLog(stage *plan.Stage, replica changelog.Replica) (positions map[string]int64, watermark int64) {
+	store, err := windowstore.Open(stage.Name+"_watermarks", logShape, replica, &budget.Account{Pool: &budget.Pool{}})
+	if err != nil {
+		fault.Halt(err)
+	}
+	log := windowstore.NewTable(store, logTable, codec.Bytes, false)
+	positions, watermark = map[string]int64{}, wire.EndOfTime
+	for _, in := range stage.Inputs {
+		logged, ok := log.Peek(nil, []byte(in.Topic))
+		if !ok {
+			watermark = wire.NoTime
+			continue
+		}
+		r := wire.Reader{Rest: logged}
+		if positions[in.Topic], watermark = r.Int(), min(watermark, r.Int()); r.Err() != nil {
+			fault.Halt(fmt.Errorf("the stored watermark of %s: %w", in.Topic, r.Err()))
+		}
+	}
+	return positions, watermark
 }
 
 func (t *Task) loadInput(in *input) {

@@ -12,6 +12,11 @@ func (t *Task) Status() Status {
 	if t.stalled != nil {
 		s.Stalled = t.stalled.Error()
 	}
+	for _, op := range t.gated {
+		if err := op.Stalled(); err != nil {
+			s.Stalled = err.Error()
+		}
+	}
 	for _, in := range t.inputs {
 		_, caughtUp := in.caughtUp()
 		s.Inputs = append(s.Inputs, InputStatus{

@@ -75,10 +75,14 @@ func (t *Task) work(budget *int) {
 	if t.ctx.Pool.Full() && !t.set.Changed() {
 		t.set.evict() // reading alone filled the memory, so no commit will come to free it
 	}
-	if !t.propagate() || !t.tick() || !t.propagate() {
+	if t.awaitsCalls() {
+		t.tick(t.gated)
 		return
 	}
-	if !t.draining && t.read(budget) {
+	if !t.propagate() || !t.tick(t.ticking) || !t.propagate() {
+		return
+	}
+	if t.read(budget) {
 		t.probe()
 		t.propagate()
 	}
@@ -108,8 +112,8 @@ func (t *Task) propagate() bool {
 	return true
 }
 
-func (t *Task) tick() bool {
-	for _, op := range t.ticking {
+func (t *Task) tick(operators []*flow.Operator) bool {
+	for _, op := range operators {
 		if op.Deadline() <= t.ctx.Now {
 			if t.worked = true; !op.Tick() {
 				return false
@@ -188,6 +192,10 @@ func (t *Task) pending() bool {
 	return slices.ContainsFunc(t.gated, func(op *flow.Operator) bool { return op.Pending() })
 }
 
+// awaitsCalls reports that a commit is due, and that until then the task may only
+// finish its calls. Timers and panes could start new ones for ever.
+func (t *Task) awaitsCalls() bool { return t.draining || t.ctx.Pool.Full() && t.pending() }
+
 func (t *Task) blocked() bool {
 	return slices.ContainsFunc(t.gated, func(op *flow.Operator) bool { return op.Blocked() })
 }
@@ -207,12 +215,14 @@ func (t *Task) Deadline() int64 {
 	if t.stalled != nil {
 		return t.retryAt
 	}
-	deadline := wire.EndOfTime
-	if t.ctx.Stirred {
+	deadline, ticking := wire.EndOfTime, t.ticking
+	if t.awaitsCalls() {
+		ticking = t.gated
+	} else if t.ctx.Stirred {
 		return t.ctx.Now
 	}
 	if err := fault.Catch(func() {
-		for _, op := range t.ticking {
+		for _, op := range ticking {
 			deadline = min(deadline, op.Deadline())
 		}
 	}); err != nil {

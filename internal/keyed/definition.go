@@ -1,0 +1,123 @@
+// Package keyed runs the processors that package processor declares. It keeps
+// their state encoded: user code never shares memory with the cache, and a value
+// that cannot be stored fails its own record instead of a later commit.
+package keyed
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// A Definition is a processor of keys K, whose records reach it as R. Its fields
+// are hidden because package processor exports a type that is defined as this one.
+type Definition[K, R any] struct {
+	slots    []*Slot
+	timers   map[string]func(*Machine, K, time.Time) error
+	onRecord func(*Machine, R) error
+	errs     []error
+}
+
+// A Kind is what a slot holds. The names are stored.
+type Kind string
+
+// The kinds of slot.
+const (
+	Value      Kind = "value"
+	Map        Kind = "map"
+	List       Kind = "list"
+	EventTimer Kind = "event-time timer"
+	ClockTimer Kind = "clock timer"
+	Output     Kind = "output"
+)
+
+// A Slot is a piece of state, a timer or an output, as it was declared.
+type Slot struct {
+	Kind   Kind
+	Name   string
+	Format string // of a state's codecs
+	TTL    int64  // or zero
+	// Connect returns an output's flow.Receiver.
+	Connect func(site *flow.Site, port int) any
+
+	index int
+}
+
+func (s *Slot) shape() string { return string(s.Kind) + " as " + s.Format }
+
+// maxNameBytes leaves room for a name beside the longest key in a timer.
+const maxNameBytes = 40
+
+// Declare adds a slot, with any mistakes in its declaration.
+func (d *Definition[K, R]) Declare(s *Slot, errs ...error) *Slot {
+	if s.Name == "" || len(s.Name) > maxNameBytes || strings.ContainsFunc(s.Name, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		errs = append(errs, fmt.Errorf("its name must be 1 to %d ASCII characters without spaces; choose one that will not change", maxNameBytes))
+	}
+	if slices.ContainsFunc(d.slots, func(other *Slot) bool { return other.Name == s.Name }) {
+		errs = append(errs, errors.New("the processor has something else of this name; give each its own"))
+	}
+	for _, err := range errs {
+		if err != nil {
+			d.errs = append(d.errs, fmt.Errorf("%s %.50q: %w", s.Kind, s.Name, err))
+		}
+	}
+	s.index, d.slots = len(d.slots), append(d.slots, s)
+	return s
+}
+
+// OnRecord sets what is done with each record.
+func (d *Definition[K, R]) OnRecord(handle func(*Machine, R) error) {
+	if d.onRecord != nil {
+		d.errs = append(d.errs, errors.New("OnRecord is called twice; pass one function"))
+	}
+	d.onRecord = handle
+}
+
+// OnTimer sets what is done when the timers of a name fire.
+func (d *Definition[K, R]) OnTimer(name string, handle func(*Machine, K, time.Time) error) {
+	if d.timers == nil {
+		d.timers = map[string]func(*Machine, K, time.Time) error{}
+	}
+	d.timers[name] = handle
+}
+
+// Slots returns what has been declared so far.
+func (d *Definition[K, R]) Slots() []*Slot { return slices.Clip(d.slots) }
+
+// Mistakes returns everything that is wrong with the definition.
+func (d *Definition[K, R]) Mistakes() error {
+	if d.onRecord == nil {
+		return errors.Join(append(slices.Clip(d.errs), errors.New("it does nothing with its records; pass a function to OnRecord"))...)
+	}
+	return errors.Join(d.errs...)
+}
+
+// Builder returns what makes the step for one task, as it is declared now.
+func Builder[K, V, R any](d *Definition[K, R], keys codec.Codec[K], record func(*flow.Meta, V) R) func(*flow.Site) flow.Operator {
+	slots, onRecord, timers := d.Slots(), d.onRecord, d.timers
+	return func(site *flow.Site) flow.Operator {
+		m := newMachine(site, slots)
+		m.wake = func(name string, at time.Time) error { return timers[name](m, flow.Key(keys, &m.cause), at) }
+		return flow.Operator{Advance: m.advance, Deadline: m.clockTimers.Due, Tick: m.tick, In: flow.In(func(meta *flow.Meta, value V) {
+			if flow.HasKey(site, meta, value) && m.receive(meta, func() error { return onRecord(m, record(meta, value)) }) {
+				site.Counts.Late++
+				flow.SetAside(site.Context, meta, value, wire.Late, m.lateError(meta))
+			}
+		})}
+	}
+}
+
+// A Port is the slot of an output, hidden as the fields of a Definition are.
+type Port struct{ slot *Slot }
+
+// NewPort hides a slot.
+func NewPort(slot *Slot) Port { return Port{slot} }
+
+// Slot undoes NewPort.
+func (p Port) Slot() *Slot { return p.slot }

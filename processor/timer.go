@@ -1,0 +1,44 @@
+package processor
+
+import (
+	"time"
+
+	"github.com/panestream/panestream/internal/keyed"
+	"github.com/panestream/panestream/internal/operator"
+)
+
+// A Timer calls a function for a key at the times that are set. A key can have
+// any number of times, to the millisecond; setting one twice fires it once. A
+// timer's function may set timers of its own kind only for later times.
+type Timer struct{ slot *keyed.Slot }
+
+// OnEventTime declares a timer that fires, in order of time, once the watermark
+// reaches the time that was set. Its outputs have that time, and the watermark
+// follows them. A time that the watermark has passed fires at once, and its
+// outputs have the watermark's time, so that they are not late.
+//
+// When a batch ends, every pending time fires. So that a timer which sets itself
+// again comes to a stop, a time that is set then is ignored if it is further past
+// the task's last record than this timer was ever set ahead before.
+func (p *Processor[K, V]) OnEventTime(name string, fire func(c *Context, key K, at time.Time) error) Timer {
+	return p.timer(keyed.EventTimer, name, fire)
+}
+
+// OnClock declares a timer that fires when the clock reaches the time that was
+// set, or as soon after as its task runs. It holds no watermark back: its outputs
+// have the latest event time that the task has seen, or the watermark's if that
+// is later. When a batch ends, every pending time fires, and no more can be set.
+func (p *Processor[K, V]) OnClock(name string, fire func(c *Context, key K, at time.Time) error) Timer {
+	return p.timer(keyed.ClockTimer, name, fire)
+}
+
+func (p *Processor[K, V]) timer(kind keyed.Kind, name string, fire func(*Context, K, time.Time) error) Timer {
+	p.definition().OnTimer(name, func(m *keyed.Machine, key K, at time.Time) error { return fire((*Context)(m), key, at) })
+	return Timer{p.definition().Declare(&keyed.Slot{Kind: kind, Name: name}, need(fire != nil, "function"))}
+}
+
+// Set adds a time for the key.
+func (t Timer) Set(c *Context, at time.Time) { c.machine().SetTimer(t.slot, operator.CheckTime(at)) }
+
+// Cancel removes a time of the key, if it is set.
+func (t Timer) Cancel(c *Context, at time.Time) { c.machine().CancelTimer(t.slot, at.UnixMilli()) }

@@ -1,0 +1,65 @@
+// Package query reads an application's own committed state.
+//
+// A [View] names some state of a topology, with its types. panestream.Query
+// turns it into a [Reader] on a running instance, and topologytest.Query into
+// one on a test driver. A read sees each task as one commit left it, says which
+// offsets and watermark that was, and never waits for processing.
+package query
+
+import (
+	"errors"
+	"time"
+
+	"github.com/panestream/panestream/internal/view"
+	"github.com/panestream/panestream/window"
+)
+
+// A View is the state of an aggregate, a table or a processor, with keys K and
+// values V. Package topology makes it.
+type View[K, V any] view.View[K, V]
+
+// ErrNotHere is wrapped by the error for a key whose state this instance cannot
+// read: another instance owns it, or it is still being restored.
+var ErrNotHere = errors.New("the state is not on this instance")
+
+// A Position says how much input a task's state reflects.
+type Position struct {
+	Partition int32
+	// Offsets has, for each topic that the task reads, the offset of the first
+	// record that is not yet reflected. It is empty before the first commit.
+	Offsets map[string]int64
+	// Watermark is the least of those topics' watermarks, or the zero time if one
+	// has none yet.
+	Watermark time.Time
+	// Standby is set if a standby copy was read. It has only committed state, but
+	// trails the owner, and may have part of a commit. It copies Offsets and
+	// Watermark separately from the state, so they are then only a guide.
+	Standby bool
+}
+
+// A Result is the one value of a key.
+type Result[V any] struct {
+	Value V
+	Found bool
+	Position
+}
+
+// An Entry is one value of a key.
+type Entry[K, V any] struct {
+	Key    K
+	Window *window.Window // nil unless the value is that of a window of time
+	Value  V
+}
+
+// A Page is a bounded part of an answer.
+type Page[K, V any] struct {
+	Entries []Entry[K, V]
+	// Next is empty on the last page. Otherwise pass it to [After] for the next
+	// page, which reflects the commits made meanwhile. It is safe in a URL.
+	Next string
+	// Positions has each task that was read for this page.
+	Positions []Position
+	// Elsewhere lists the partitions that this page passed over because this
+	// instance cannot read them. Ask their owners for the rest of the answer.
+	Elsewhere []int32
+}

@@ -1,0 +1,84 @@
+package topology
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/keyed"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/view"
+	"github.com/panestream/panestream/processor"
+	"github.com/panestream/panestream/query"
+)
+
+// Processed is a processor in its place, ready for [Output] and [StateView].
+type Processed[K any] struct {
+	graph   *plan.Graph
+	step    *plan.Step
+	keys    codec.Codec[K]
+	traits  traits
+	slots   []*keyed.Slot
+	outputs map[*keyed.Slot]*plan.Step
+}
+
+// Process runs a processor over a stream. Its state and timers are kept in the
+// topic <app>-<name>-changelog. All records of a key must be on one partition.
+// To process several streams, map them to one type and [Stream.Merge] them.
+func Process[K, V any](s Stream[K, V], name string, p *processor.Processor[K, V]) Processed[K] {
+	step := &plan.Step{Kind: "process", Name: name, Final: true, Shape: "processor; keys as " + formatOf(s.keys)}
+	g := declare(step, s.input())
+	// What a processor emits are facts of its own, whatever panes it was given.
+	placed := Processed[K]{g, step, s.keys, traits{global: s.global, lateness: s.lateness, placed: s.placed}, nil, map[*keyed.Slot]*plan.Step{}}
+	if p == nil {
+		g.Fail(step, need(false, "processor"))
+		return placed
+	}
+	d := (*keyed.Definition[K, processor.Record[K, V]])(p)
+	g.Fail(step, d.Mistakes())
+	step.Build = keyed.Builder(d, s.keys, func(m *flow.Meta, value V) processor.Record[K, V] { return recordOf(s.keys, m, value) })
+	placed.slots = d.Slots()
+	var details []string
+	for _, slot := range placed.slots {
+		if slot.Kind != keyed.Output {
+			details = append(details, fmt.Sprintf("%s %s", slot.Kind, slot.Name))
+		} else {
+			// A step for each output lets the plan report one that nothing takes.
+			placed.outputs[slot] = g.Add(&plan.Step{
+				Kind: fmt.Sprintf("output %s of %s", slot.Name, name), Inputs: []plan.Port{{Step: step, Output: step.Outputs}}, Outputs: 1,
+				Build: func(site *flow.Site) flow.Operator { return flow.Operator{In: []any{slot.Connect(site, 0)}} },
+			})
+			step.Outputs++
+		}
+		if slot.TTL > 0 && s.global {
+			g.Fail(step, fmt.Errorf("%s %q has a time to live, and panes of the global window lie at the end of time; "+
+				"clear it from a clock timer instead", slot.Kind, slot.Name))
+		}
+	}
+	step.Detail = strings.Join(details, "; ")
+	return placed
+}
+
+// Output returns what a processor emits to one of its outputs. Every output must be used.
+func Output[K, R any](p Processed[K], output processor.Output[R]) Stream[K, R] {
+	step := p.outputs[keyed.Port(output).Slot()]
+	if step == nil && p.step != nil {
+		p.graph.Fail(p.step, errors.New("Output is given an output that it does not have; declare it on this processor, before Process"))
+		step = p.step
+	}
+	return Stream[K, R]{p.graph, plan.Port{Step: step}, p.keys, p.traits}
+}
+
+// StateView names a piece of a processor's state for queries.
+func StateView[K, T any](p Processed[K], state processor.State[T]) query.View[K, T] {
+	if state != nil && slices.Contains(p.slots, state.Queried().Slot) {
+		return query.View[K, T](view.New(p.step, p.keys, state.Queried().Rows(p.step.Name)))
+	}
+	if p.step != nil {
+		p.graph.Fail(p.step, errors.New("StateView is given state that it does not have; declare it on this processor, before Process"))
+	}
+	return query.View[K, T]{}
+}

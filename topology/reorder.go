@@ -1,0 +1,106 @@
+package topology
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"time"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/processor"
+	"github.com/panestream/panestream/window"
+)
+
+// Reorder holds each record until the watermark reaches it, so that a task's
+// records leave in order of event time. Those of one key and time keep their
+// order of arrival. A record that is behind the watermark is a dead letter with
+// the reason "late". The codec is for the records that wait.
+func (s Stream[K, V]) Reorder(name string, values codec.Codec[V]) Stream[K, V] {
+	p := processor.New[K, V]()
+	counts := processor.NewMap(p, "counts", codec.Int64, operator.Varint)
+	waiting := processor.NewMap(p, "waiting", codec.Bytes, heldCodec[K, V]{values})
+	ordered := processor.NewOutput[V](p, "ordered")
+	due := p.OnEventTime("due", func(c *processor.Context, _ K, at time.Time) error {
+		count, _ := counts.Get(c, at.UnixMilli())
+		counts.Delete(c, at.UnixMilli())
+		for n := range count {
+			r, _ := waiting.Get(c, heldID(at, n))
+			waiting.Delete(c, heldID(at, n))
+			processor.Forward(c, ordered, r)
+		}
+		return nil
+	})
+	p.OnRecord(func(c *processor.Context, r processor.Record[K, V]) error {
+		if watermark, ok := c.Watermark(); ok && r.Time.Before(watermark) {
+			c.TooLate()
+			return nil
+		}
+		count, _ := counts.Get(c, r.Time.UnixMilli())
+		waiting.Set(c, heldID(r.Time, count), r)
+		counts.Set(c, r.Time.UnixMilli(), count+1)
+		due.Set(c, r.Time)
+		return nil
+	})
+	mistake := need(values != nil, "value codec")
+	if s.global {
+		mistake = errors.New("its input is panes of the global window, which all lie at the end of time; reorder before that step")
+	}
+	return s.sift("reorder", name, p, ordered, mistake)
+}
+
+func heldID(at time.Time, n int64) []byte {
+	return binary.AppendVarint(wire.AppendTime(nil, at.UnixMilli()), n)
+}
+
+// heldCodec stores what a record takes with it: flags, its window and pane if it
+// has them, its headers and its value. Its time is in its id.
+type heldCodec[K, V any] struct{ values codec.Codec[V] }
+
+const (
+	heldWindow = 1 << iota
+	heldPane
+	heldLast
+)
+
+func (f heldCodec[K, V]) Format() string { return "record of " + formatOf(f.values) }
+
+func (f heldCodec[K, V]) Append(dst []byte, r processor.Record[K, V]) ([]byte, error) {
+	flags := len(dst)
+	dst = append(dst, 0)
+	if w := r.Window; w != nil {
+		dst[flags] |= heldWindow
+		dst = binary.AppendVarint(binary.AppendVarint(dst, w.Start), w.End)
+	}
+	if p := r.Pane; p != nil {
+		if dst[flags] |= heldPane; p.Last {
+			dst[flags] |= heldLast
+		}
+		dst = binary.AppendVarint(append(dst, byte(p.Timing)), p.Index)
+	}
+	dst = binary.AppendUvarint(dst, uint64(len(r.Headers)))
+	for _, h := range r.Headers {
+		dst = wire.AppendBytes(wire.AppendString(dst, h.Key), h.Value)
+	}
+	return f.values.Append(dst, r.Value)
+}
+
+func (f heldCodec[K, V]) Decode(data []byte) (held processor.Record[K, V], err error) {
+	r := wire.Reader{Rest: data}
+	flags := r.Byte()
+	if flags&heldWindow != 0 {
+		held.Window = &window.Window{Start: r.Int(), End: r.Int()}
+	}
+	if flags&heldPane != 0 {
+		held.Pane = &window.Pane{Timing: window.Timing(r.Byte()), Index: r.Int(), Last: flags&heldLast != 0}
+	}
+	for range r.Count() {
+		held.Headers = append(held.Headers, processor.Header{Key: string(r.Bytes()), Value: bytes.Clone(r.Bytes())})
+	}
+	if r.Err() != nil {
+		return held, r.Err()
+	}
+	held.Value, err = f.values.Decode(r.Rest)
+	return held, err
+}
