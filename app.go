@@ -24,7 +24,7 @@ type App struct {
 	plan     *plan.Plan // under an id of its own, for a batch
 	settings settings
 	log      *slog.Logger
-	observer runtime.Observer
+	monitor  *monitor
 
 	running  atomic.Bool
 	instance atomic.Pointer[runtime.Instance] // the latest, or nil before Run
@@ -49,6 +49,7 @@ func New(appID string, b *topology.Builder, options ...Option) (*App, error) {
 	if err := errors.Join(err, mistakes); err != nil {
 		return nil, err
 	}
+	a.monitor = newMonitor(a)
 	return a, nil
 }
 
@@ -62,18 +63,22 @@ func New(appID string, b *topology.Builder, options ...Option) (*App, error) {
 //
 // A [Batch] returns nil when it has finished, and the context's error if it was
 // cut short.
-func (a *App) Run(ctx context.Context) (err error) {
+func (a *App) Run(ctx context.Context) error {
 	if !a.running.CompareAndSwap(false, true) {
 		return errors.New("this App is already running; make another with New, and give it its own StateDir")
 	}
 	defer a.running.Store(false)
+	return a.observed(ctx, a.run)
+}
+
+func (a *App) run(ctx context.Context) error {
 	s := &a.settings
 	dir, err := disk.Lock(filepath.Join(s.stateDir, a.plan.AppID), s.Workers, a.log)
 	if err != nil {
 		return err
 	}
 	cfg := s.Config
-	cfg.Plan, cfg.Logger, cfg.Observer, cfg.Batch = a.plan, a.log, a.observer, s.batch
+	cfg.Plan, cfg.Logger, cfg.Observer, cfg.Batch = a.plan, a.log, a.monitor, s.batch
 	cfg.Memory, cfg.PriorWorkers = runtime.SplitMemory(s.memory), dir.PriorWorkers
 	if cfg.InstanceID == "" {
 		cfg.InstanceID = dir.InstanceID

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/panestream/panestream/internal/kafka"
@@ -35,6 +36,7 @@ type settings struct {
 	stateDir      string
 	memory        int64
 	logger        *slog.Logger
+	registry      prometheus.Registerer
 	batch         *runtime.Batch
 	progress      func(done, total int64)
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/panestream/panestream/internal/clocking"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/pane"
@@ -21,6 +22,7 @@ func from[K, V any](b *Builder, topic Topic[K, V], strategy watermark.Strategy, 
 	strategy.Configure(&source.Strategy)
 	s := read(b, topic, plan.Source, source.Build, options)
 	s.port.Step.Kind, s.port.Step.Detail = "source", source.Strategy.Name
+	s.port.Step.Source.FollowsClock = source.Strategy.Time != clocking.EventTime
 	s.graph.Fail(s.port.Step, source.Validate())
 	return s.checkedIfVouched()
 }

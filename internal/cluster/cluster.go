@@ -142,3 +142,10 @@ type Feed interface {
 	Err() error
 	Close()
 }
+
+// Obstructed is a [Feed] that can tell an open transaction from a backlog. Only the status needs to.
+type Obstructed interface {
+	// OpenSince returns the clock since which the transaction that the feed has
+	// run into is known to be open, or 0 if it has run into none.
+	OpenSince() int64
+}

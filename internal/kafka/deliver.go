@@ -107,6 +107,7 @@ func (f *fetcher) accept(fd *feed, a answer, askedAt int64, now time.Time, first
 		return
 	}
 	fd.end, fd.askedAt, fd.largest = a.HighWatermark, askedAt, max(fd.largest, a.largest)
+	fd.noteStable(a.LastStableOffset)
 	switch {
 	case len(a.batches) > 0:
 		for _, b := range a.batches {

@@ -32,6 +32,8 @@ type feed struct {
 	seeks    int   // tells an answer to an earlier SeekTo from a current one
 	end      int64 // the high watermark in the latest answer, or -1
 	askedAt  int64 // the clock before that answer was asked for
+	stable   int64 // the last stable offset in that answer
+	stableAt int64 // the clock since which it has stood there below end, or 0
 	err      error
 	route    route
 	inFlight bool
@@ -181,6 +183,25 @@ func (f *feed) End() int64 {
 	f.fetcher.mu.Lock()
 	defer f.fetcher.mu.Unlock()
 	return f.end
+}
+
+// OpenSince implements [cluster.Obstructed].
+func (f *feed) OpenSince() int64 {
+	f.fetcher.mu.Lock()
+	defer f.fetcher.mu.Unlock()
+	if f.end < 0 || f.position < f.stable {
+		return 0
+	}
+	return f.stableAt
+}
+
+func (f *feed) noteStable(stable int64) {
+	if stable >= f.end {
+		f.stableAt = 0
+	} else if stable != f.stable || f.stableAt == 0 {
+		f.stableAt = f.askedAt
+	}
+	f.stable = stable
 }
 
 func (f *feed) Holding() bool { return f.decoder.inflater.size() >= largeBatch }

@@ -51,6 +51,8 @@ type Input struct {
 	Awaited     bool // its idle partitions follow only its own
 	Drifts      bool // its watermark follows the clock when all input is quiet
 	ByKey       bool // its producers are said to place keys by murmur2
+	// FollowsClock says that its event times are clock readings, so it needs no record to move on.
+	FollowsClock bool
 
 	Step *Step
 }

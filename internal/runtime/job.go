@@ -131,11 +131,14 @@ func (w *worker) report(ctx context.Context, now int64) error {
 
 func (w *worker) publish(j *job) {
 	status, wantsPeer, finished := j.task.Status(), j.task.WantsPeers(), j.task.Finished()
-	ends := make([]int64, len(status.Inputs))
+	ends, openSince := make([]int64, len(status.Inputs)), make([]int64, len(status.Inputs))
 	for i, input := range status.Inputs {
 		ends[i] = -1
 		if at := slices.IndexFunc(j.feeds, func(f *inputFeed) bool { return f.partition == input.Partition }); at >= 0 {
 			ends[i] = j.feeds[at].End()
+			if f, ok := j.feeds[at].Feed.(cluster.Obstructed); ok {
+				openSince[i] = f.OpenSince()
+			}
 		}
 	}
 	w.mu.Lock()
@@ -146,7 +149,7 @@ func (w *worker) publish(j *job) {
 	if finished && !j.finished {
 		w.wakeRun.Notify()
 	}
-	j.status, j.ends, j.wantsPeer, j.finished = &status, ends, wantsPeer, finished
+	j.status, j.ends, j.openSince, j.wantsPeer, j.finished = &status, ends, openSince, wantsPeer, finished
 }
 
 // mend deals with a feed whose offset is not in the log.

@@ -51,6 +51,7 @@ type slot struct {
 	warm      bool
 	status    *task.Status // while it runs
 	ends      []int64      // of its inputs
+	openSince []int64      // likewise
 	wantsPeer bool
 	finished  bool
 }

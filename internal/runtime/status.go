@@ -48,7 +48,9 @@ type TaskStatus struct {
 	// Running is nil unless the task runs here. It is at most 100 ms old.
 	Running *task.Status
 	Ends    []int64 // the high watermarks of Running.Inputs, or -1 where unknown
-	Restore Restore // for a standby, an heir, or an active task that is not yet running
+	// OpenSince is the clock since which one open transaction has stopped each of them, or 0.
+	OpenSince []int64
+	Restore   Restore // for a standby, an heir, or an active task that is not yet running
 }
 
 // Restore is the progress of copying changelogs, in offsets.
@@ -75,7 +77,7 @@ func (in *Instance) Status() Status {
 	for t, s := range in.slots {
 		status.Tasks[t] = TaskStatus{
 			Stage: s.stage.Name, Partition: s.partition, Placement: in.placement(t),
-			Role: s.role, Running: s.status, Ends: s.ends, Restore: s.restore,
+			Role: s.role, Running: s.status, Ends: s.ends, OpenSince: s.openSince, Restore: s.restore,
 		}
 	}
 	return status

@@ -1,0 +1,142 @@
+package diagnosis
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/runtime"
+	"github.com/panestream/panestream/internal/task"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+const (
+	// A healthy stream is always a few records behind, inside some transaction, or
+	// between two records. Less than this is not worth a word.
+	notableMillis = 3000
+	notableLag    = 1000
+
+	defaultIdleTimeout = 30_000
+)
+
+// OfInput explains the watermark of a running task's nth input.
+func (e *Explainer) OfInput(t *runtime.TaskStatus, n int) Hold {
+	if h, halted := e.ofInstance(); halted {
+		return h
+	}
+	in := t.Running.Inputs[n]
+	_, declared := e.declared(in.Topic)
+	if h, held := e.ofReading(t, n, declared); held {
+		return h
+	}
+	switch {
+	case declared.Kind == plan.Repartition:
+		h := e.ofUpstream(in, declared.Step.Writer)
+		h.upstream = true
+		return h
+	case declared.Kind == plan.Link && in.Holder < 0:
+		return hold(Link, in.Partition, "the application that writes the link %s has sent no watermark yet; check that it is running", in.Topic)
+	case declared.Kind == plan.Link:
+		return hold(Link, in.Partition, "the link %s waits for task %d of the application that writes it; open that application's page", in.Topic, in.Holder)
+	case declared.FollowsClock:
+		return hold(Clock, in.Partition, "%s follows the clock; nothing needs doing", partitionName(in.Partition))
+	case in.Idle:
+		return e.ofIdle(in)
+	}
+	return e.ofActive(in, cmp.Or(declared.IdleTimeout, e.IdleTimeout, defaultIdleTimeout))
+}
+
+// ofReading explains why records that the partition has are not being processed.
+func (e *Explainer) ofReading(t *runtime.TaskStatus, n int, declared *plan.Input) (h Hold, held bool) {
+	in := t.Running.Inputs[n]
+	name, silence := partitionName(in.Partition), e.Now-in.LastRecord
+	lag, known := Lag(t, n)
+	switch openSince := t.OpenSince[n]; {
+	case t.Running.Stalled != "":
+		h = hold(Retry, in.Partition, "a record in task %d of stage %s waits for a schema registry or another service that is unavailable; "+
+			"bring that back, and the record is tried again", t.Partition, t.Stage)
+	case in.Watermark == wire.EndOfTime:
+		h = hold(Ended, in.Partition, "%s has been read to the end of the batch; nothing needs doing", name)
+	case in.Paused:
+		other := t.Running.Inputs[slowest(t.Running.Inputs)]
+		h = hold(Paused, in.Partition, "%s is paused because it is far ahead of %s; it resumes as that catches up", name, other.Topic)
+	case openSince > 0 && e.Now-openSince >= notableMillis:
+		h = hold(OpenTransaction, in.Partition, "a transaction has been open on %s for %s, and hides what follows offset %d; "+
+			"end it at its producer, or wait for that producer's transaction timeout", name, Span(e.Now-openSince), in.Position)
+	case e.Schedule > 0 && declared.Kind != plan.Repartition && !in.CaughtUp && silence >= min(notableMillis, e.Schedule/2):
+		h = hold(Scheduled, in.Partition, "%s is read on a schedule, next in %s; wait, or shorten the interval", name, Span(e.Schedule-e.Now%e.Schedule))
+	case !known && silence >= notableMillis:
+		h = hold(Unreachable, in.Partition, "the broker that leads %s has not answered for %s; check that broker and the network", name, Span(silence))
+	case lag >= notableLag:
+		h = hold(Backlog, in.Partition, "%s has a backlog of %s records; wait, and add workers or instances if it does not shrink", name, Number(lag))
+	default:
+		return Hold{}, false
+	}
+	return h, true
+}
+
+// ofActive explains a source partition that has nothing much to read, and is not idle.
+func (e *Explainer) ofActive(in task.InputStatus, idleTimeout int64) Hold {
+	name, silence := partitionName(in.Partition), e.Now-in.LastRecord
+	cause, state := Silent, "has been silent for "+Span(silence)
+	if in.Watermark == wire.NoTime {
+		cause, state = NoData, "has had no record with a watermark yet"
+	} else if silence < notableMillis {
+		return hold(Flowing, in.Partition, "records are flowing, and the watermark moves with the event times on %s; nothing needs doing", name)
+	}
+	switch {
+	case idleTimeout < 0:
+		return hold(cause, in.Partition, "%s %s, and is set never to be idle; write to it, or allow it an idle timeout", name, state)
+	case silence > idleTimeout+notableMillis:
+		return hold(Unreachable, in.Partition, "%s %s, but cannot be confirmed as caught up; "+
+			"check the broker that leads it, and that no step's function is blocked", name, state)
+	}
+	return hold(cause, in.Partition, "%s %s, and stops holding the watermark when it turns idle in %s; wait, or shorten the idle timeout",
+		name, state, Span(idleTimeout-silence))
+}
+
+// ofIdle explains an idle partition by those that it follows, as clocking.Idleness does.
+func (e *Explainer) ofIdle(in task.InputStatus) Hold {
+	var leader *task.Peer
+	seen, drifts, othersAhead := in.Watermark != wire.NoTime, in.Drifts, false
+	for i, peer := range e.Peers {
+		switch {
+		case peer.Partition == in.Partition || peer.Watermark == wire.EndOfTime:
+		case in.Awaited && peer.Topic != in.Topic:
+			othersAhead = othersAhead || peer.Watermark > in.Watermark
+		case peer.Idle:
+			_, declared := e.declared(peer.Topic)
+			seen, drifts = seen || peer.Watermark != wire.NoTime, drifts || declared.Drifts && peer.Watermark != wire.NoTime
+		case leader == nil || peer.Watermark < leader.Watermark:
+			leader = &e.Peers[i]
+		}
+	}
+	switch {
+	case leader != nil:
+		return e.ofLeader(leader.Partition)
+	case seen && drifts:
+		return hold(Clock, in.Partition, "the input is quiet, and the watermark drifts on with the clock; nothing needs doing")
+	case othersAhead:
+		return hold(Awaited, in.Partition, "the awaited source %s is silent while other sources are ahead; check its producer, or stop awaiting it", in.Topic)
+	case !seen:
+		return hold(NoData, in.Partition, "no record with a watermark has arrived on %s yet; check its producer, and the dead letters", in.Topic)
+	}
+	return hold(Quiet, in.Partition, "all input is quiet, so event time stands still; send a later record, "+
+		"or give %s the option topology.Drift to move on with the clock", in.Topic)
+}
+
+// ofLeader explains the active source partition that idle ones follow.
+func (e *Explainer) ofLeader(p wire.Partition) Hold {
+	stage, _ := e.declared(p.Topic)
+	t := &e.Stage(stage.Name)[p.Index]
+	if t.Running == nil {
+		h := e.OfTask(t)
+		h.Holder = p
+		return h
+	}
+	n := slices.IndexFunc(t.Running.Inputs, func(in task.InputStatus) bool { return in.Partition == p })
+	if t.Running.Inputs[n].Idle { // since it last published; following it would go round in a circle
+		return hold(Silent, p, "%s has just turned idle; wait a moment for the others to hear of it", partitionName(p))
+	}
+	return e.OfInput(t, n)
+}
