@@ -46,7 +46,7 @@ func Emit[V any](site *Site, m *Meta, compute func() V, out Receiver[V]) bool {
 		return true
 	}
 	var text []byte
-	_ = fault.Catch(func() { text = describe(compute()) }) // if computing is what failed, there is no value to show
+	_ = fault.Catch(func() { text = Describe(compute()) }) // if computing is what failed, there is no value to show
 	site.Divert(m, text, *why)
 	return false
 }
