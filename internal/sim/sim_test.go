@@ -1,0 +1,63 @@
+package sim
+
+import (
+	"flag"
+	"maps"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"testing"
+)
+
+var (
+	seeds = flag.Uint64("seeds", 400, "how many seeds to simulate")
+	first = flag.Uint64("first", 1, "the first of them")
+	only  = flag.Uint64("seed", 0, "simulate this seed alone, and tell its story")
+)
+
+func TestPromisesHoldThroughFaults(t *testing.T) {
+	if *only != 0 {
+		if _, err := simulate(*only, t.Output()); err != nil {
+			t.Fatal(err)
+		}
+		return
+	}
+	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // the heap is tiny, and all garbage
+	total, failures := map[string]int{}, 0
+	for seed := *first; seed < *first+*seeds; seed++ {
+		tally, err := simulate(seed, nil)
+		if err != nil {
+			t.Errorf("seed %d (go test ./internal/sim -seed %[1]d -v): %v", seed, err)
+			if failures++; failures == 5 {
+				t.FailNow()
+			}
+		}
+		for what, n := range tally {
+			total[what] += n
+		}
+	}
+	for _, what := range slices.Sorted(maps.Keys(total)) {
+		t.Logf("%9d %s", total[what], what)
+	}
+	// A simulation that has stopped reaching a fault proves nothing about it.
+	faults := []string{"lost answers to end transaction", "lost disks", "freezes", "network losses", "clean stops", "rebuilt copies"}
+	for _, step := range []string{"offsets", "produce", "end transaction", "the disk"} {
+		faults = append(faults, "crashes before "+step, "crashes after "+step)
+	}
+	for _, fault := range faults {
+		if total[fault] == 0 && *seeds >= 400 {
+			t.Errorf("there were no %s", fault)
+		}
+	}
+}
+
+func TestASeedAlwaysTellsTheSameStory(t *testing.T) {
+	for seed := range uint64(20) {
+		var once, again strings.Builder
+		a, _ := simulate(seed, &once)
+		b, _ := simulate(seed, &again)
+		if once.Len() == 0 || once.String() != again.String() || !maps.Equal(a, b) {
+			t.Fatalf("seed %d ran differently:\n%s\nand then:\n%s", seed, &once, &again)
+		}
+	}
+}

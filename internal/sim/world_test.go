@@ -1,0 +1,217 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+
+	"github.com/panestream/panestream/internal/cluster"
+	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/runtime"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+const (
+	// epoch is shortly before the runtime's first purge, so that one falls in the storm.
+	epoch          = 1_800_000_004_000
+	sessionTimeout = 400
+	stormLength    = 2000
+	patience       = 20_000 // after the storm, for the results
+	maxSteps       = 2_000_000
+)
+
+// A world is one seed's Kafka, machines and input.
+type world struct {
+	*scheduler
+	workload
+	config   runtime.Config
+	machines []*machine
+
+	topics     map[string]*topic
+	changelogs []*log
+	sessions   map[string]*session
+	pending    []*transaction // whose offsets are not settled
+	offsets    map[wire.Partition]cluster.Committed
+	group      group
+
+	stormy  bool
+	risk    float64 // of a fault at each step
+	failure error
+	done    bool
+	tally   map[string]int
+	story   io.Writer // may be nil
+}
+
+func itoa(n int) string { return strconv.Itoa(n) }
+
+func (w *world) tell(format string, args ...any) {
+	if w.story != nil {
+		_, _ = fmt.Fprintf(w.story, "t=%d %s\n", w.now-epoch, fmt.Sprintf(format, args...))
+	}
+}
+
+func (w *world) count(what, format string, args ...any) {
+	w.tally[what]++
+	w.tell(format, args...)
+}
+
+func (w *world) fail(err error) {
+	if w.failure == nil {
+		w.failure = err
+	}
+}
+
+// simulate runs one seed, and returns how often each thing happened in it.
+func simulate(seed uint64, story io.Writer) (map[string]int, error) {
+	w := &world{
+		scheduler: &scheduler{Rand: rand.New(rand.NewPCG(seed, 0)), now: epoch},
+		topics:    map[string]*topic{}, sessions: map[string]*session{}, offsets: map[wire.Partition]cluster.Committed{},
+		tally: map[string]int{}, story: story, stormy: true,
+	}
+	w.risk = []float64{0.001, 0.004, 0.012}[w.IntN(3)]
+	p, err := plan.Compile((*plan.Graph)(w.build()), "app")
+	if err != nil {
+		return nil, err
+	}
+	w.config = runtime.Config{
+		Plan: p, SessionTimeout: sessionTimeout, StartTimeout: wire.EndOfTime,
+		Standbys: w.IntN(2), WarmLag: []int64{0, 10, 1000}[w.IntN(3)],
+	}
+	if w.chance(0.1) {
+		w.config.Schedule = 300
+	}
+	for i, name := range []string{"a", "b", "c"} {
+		m := &machine{name: name, wanted: i == 0 || w.chance(0.5)}
+		w.machines = append(w.machines, m)
+		w.after(w.between(0, 200), func() { w.boot(m) })
+	}
+	w.produce()
+	w.every(50, w.tendGroup)
+	w.every(150, w.disturb)
+	w.after(stormLength, func() {
+		w.stormy = false
+		w.every(100, w.conclude)
+	})
+	for steps := 0; w.failure == nil && (!w.done || len(w.actors) > 0); steps++ {
+		if w.step(); steps > maxSteps {
+			w.fail(errors.New("something spins, or never stops"))
+		}
+	}
+	if w.failure == nil { // nothing may have been added since it was right
+		w.failure = w.verify()
+	}
+	w.tally["generations"], w.tally["milliseconds"] = int(w.group.generation), int(w.now-epoch)
+	return w.tally, w.failure
+}
+
+func (w *world) every(interval int64, do func()) {
+	w.after(interval, func() {
+		do()
+		w.every(interval, do)
+	})
+}
+
+// disturb does what operators, networks and brokers do.
+func (w *world) disturb() {
+	if len(w.changelogs) > 0 && w.chance(0.5) {
+		w.compact(w.changelogs[w.IntN(len(w.changelogs))])
+	}
+	if !w.stormy {
+		return
+	}
+	m := w.machines[w.IntN(len(w.machines))]
+	switch p, draw := m.process, w.IntN(14); {
+	case p == nil && draw < 5:
+		m.wanted = true
+		w.boot(m)
+	case p == nil:
+	case draw == 0:
+		p.crash("between steps")
+	case draw == 1:
+		p.freeze("between steps")
+	case draw == 2:
+		p.cutOffUntil = w.now + w.between(10, 2*sessionTimeout)
+		w.count("network losses", "%s is cut off until %d", p.instance, p.cutOffUntil-epoch)
+	case draw < 5:
+		w.count("clean stops", "%s is told to stop", p.instance)
+		m.wanted = m == w.machines[0] || draw == 3
+		p.stop()
+	}
+}
+
+// conclude stops the machines once the results are right and the group is at rest.
+func (w *world) conclude() {
+	if w.done {
+		return
+	}
+	err := w.settled()
+	if err == nil {
+		err = w.verify()
+	}
+	if err != nil {
+		if w.now > epoch+stormLength+patience {
+			w.fail(errors.Join(err, w.verify()))
+		}
+		return
+	}
+	w.done = true
+	for _, m := range w.machines {
+		if m.wanted = false; m.process != nil {
+			m.process.stop()
+		}
+	}
+}
+
+// settled requires every task to run on one machine, with a lag of 0.
+func (w *world) settled() error {
+	if len(w.pending) > 0 || w.group.state != stable {
+		return errors.New("a transaction or rebalance is still under way")
+	}
+	if err := w.drained(); err != nil {
+		return err
+	}
+	running, tasks := map[int]int{}, -1
+	for _, m := range w.machines {
+		if m.process == nil {
+			continue
+		}
+		status := m.process.runtime.Status()
+		if tasks = len(status.Tasks); status.State != runtime.Running || status.Generation != w.group.generation {
+			return fmt.Errorf("%s is not in the group", m.instance)
+		}
+		if err := m.process.checkDisk(); err != nil {
+			return err
+		}
+		for t, task := range status.Tasks {
+			if task.Role == runtime.Heir {
+				return fmt.Errorf("%s is still warming up for task %d", m.instance, t)
+			}
+			if task.Running != nil {
+				running[t]++
+			}
+		}
+	}
+	if len(running) != tasks {
+		return fmt.Errorf("of %d tasks these run: %v", tasks, running)
+	}
+	return nil
+}
+
+func (w *world) drained() error {
+	for _, stage := range w.config.Plan.Stages {
+		for _, input := range stage.Inputs {
+			for i, l := range w.topics[input.Topic].logs {
+				if at := w.offsets[wire.Partition{Topic: input.Topic, Index: int32(i)}].Offset; at != l.end || len(l.open) > 0 {
+					return fmt.Errorf("%s[%d] is committed to %d of %d", input.Topic, i, at, l.end)
+				}
+			}
+		}
+	}
+	if slices.ContainsFunc(w.changelogs, func(l *log) bool { return len(l.open) > 0 }) {
+		return errors.New("a changelog lacks a marker")
+	}
+	return nil
+}
