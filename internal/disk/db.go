@@ -63,7 +63,7 @@ func (d *Dir) open(files vfs.FS, memory int64) (*DB, error) {
 func (d *Dir) load(files vfs.FS, memory int64) (_ *DB, err error) {
 	db := &DB{dir: d, namespaces: map[wire.Partition]uint32{}, listed: map[uint32]bool{}, checkpoints: map[wire.Partition]Checkpoint{}}
 	db.options = &pebble.Options{
-		FS:                    files,
+		FS:                    &guard{FS: files, db: db, spare: vfs.NewMem()},
 		FormatMajorVersion:    pebble.FormatFlushableIngestExcises,
 		CacheSize:             memory, // memtables are charged to it
 		MemTableSize:          uint64(min(max(memory/4, 256<<10), 64<<20)),
@@ -83,12 +83,14 @@ func (d *Dir) load(files vfs.FS, memory int64) (_ *DB, err error) {
 		}
 	}()
 	if db.pebble, err = pebble.Open(filepath.Join(d.Path, databaseDir), db.options); err != nil {
-		if errors.Is(err, fs.ErrPermission) {
+		if errors.Is(db.Err(), ErrUnusable) {
+			return nil, db.Err()
+		} else if errors.Is(err, fs.ErrPermission) {
 			return nil, d.unusable(err)
 		}
 		return nil, err
 	}
-	if err = errors.Join(db.readCatalog(), db.clearStaging(), db.Err()); err != nil {
+	if err = cmp.Or(db.Err(), db.readCatalog(), db.check(db.clearStaging())); err != nil {
 		return nil, errors.Join(err, db.pebble.Close())
 	}
 	return db, nil
