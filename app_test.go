@@ -102,3 +102,45 @@ func TestResultsSurviveRestartsWithAndWithoutTheDisk(t *testing.T) {
 	c.start(c.app(c.topology()))
 	c.expect("a=2", "b=3", "c=3")
 }
+
+// shares returns how many partitions Kafka's own tools show for each member.
+func (c *counter) shares() (counts []int) {
+	groups, err := c.Admin.DescribeGroups(c.Context(), c.id)
+	if err != nil {
+		return nil
+	}
+	for _, m := range groups[c.id].Members {
+		n := 0
+		if assigned, ok := m.Assigned.AsConsumer(); ok {
+			for _, topic := range assigned.Topics {
+				n += len(topic.Partitions)
+			}
+		}
+		counts = append(counts, n)
+	}
+	return counts
+}
+
+func TestInstancesShareTasksAndHandThemOver(t *testing.T) {
+	t.Parallel()
+	c := newCounter(t, kafkatest.New(t), 3)
+	options := []panestream.Option{panestream.Standbys(1), panestream.WarmUpLag(0)}
+	step := func(shares ...int) {
+		t.Helper()
+		for p := range int32(3) {
+			c.Produce(c.word(p, "a", 10), c.word(p, "b", 10), c.word(p, "c", 10), c.word(p, "d", 10))
+		}
+		kafkatest.Eventually(t, fmt.Sprint("the shares are ", shares), func() bool { return slices.Equal(c.shares(), shares) })
+	}
+	stopFirst := c.start(c.app(c.topology(), options...))
+	step(6)
+	stopSecond := c.start(c.app(c.topology(), options...))
+	c.start(c.app(c.topology(), options...))
+	step(2, 2, 2)
+	stopFirst()
+	step(3, 3)
+	stopSecond()
+	step(6)
+	c.Produce(c.word(0, "z", 70), c.word(1, "z", 70), c.word(2, "z", 70))
+	c.expect("a=12", "b=12", "c=12", "d=12")
+}

@@ -28,7 +28,7 @@ type lane struct {
 	broker  *kgo.Broker
 	wake    chan struct{}
 
-	// Under fetcher.mu, while a request is in flight.
+	// Under fetcher.mu, while a long poll is in flight.
 	interrupt context.CancelFunc
 	pollEnds  time.Time
 }
@@ -59,7 +59,9 @@ func (l *lane) run() {
 		}
 		ctx, cancel := context.WithCancel(f.ctx)
 		began := time.Now()
-		l.interrupt, l.pollEnds = cancel, began.Add(time.Duration(next.request.MaxWaitMillis)*time.Millisecond)
+		if next.reserved == 0 { // a request for a backlog is answered at once
+			l.interrupt, l.pollEnds = cancel, began.Add(time.Duration(next.request.MaxWaitMillis)*time.Millisecond)
+		}
 		f.mu.Unlock()
 
 		resp, err := next.request.RequestWith(ctx, l.broker)
@@ -89,10 +91,11 @@ func (l *lane) await(starved bool) {
 func (l *lane) plan(now time.Time) (_ *fetch, starved bool) {
 	f := l.fetcher
 	var feeds []*feed
-	wait, reading := longPoll, false
+	wait, reading, holding := longPoll, false, false
 	for _, fd := range f.feeds {
 		unread := min(now.Sub(fd.readAt), now.Sub(fd.filledAt))
 		reading = reading || fd.buffered > 0 && unread < stalledAfter
+		holding = holding || fd.buffered > 0 && fd.route.lane == l
 		switch {
 		case fd.route.lane != l:
 		case f.wants(fd):
@@ -102,7 +105,8 @@ func (l *lane) plan(now time.Time) (_ *fetch, starved bool) {
 		}
 	}
 	room := f.budget - f.used - f.reserved
-	if starved = len(feeds) > 0 && room <= 0; starved {
+	// One small request is always allowed, or other brokers' backlogs could shut this one out.
+	if starved = len(feeds) > 0 && room <= 0 && holding; starved {
 		// When all that is held waits for a partition that has nothing, the budget
 		// must give. It does so only for readers that are still asking.
 		if reading || f.reserved > 0 {
@@ -124,7 +128,7 @@ func (l *lane) plan(now time.Time) (_ *fetch, starved bool) {
 	}
 	// The broker fills a response in order, so those that waited longest go first.
 	slices.SortStableFunc(feeds, func(a, b *feed) int { return a.filledAt.Compare(b.filledAt) })
-	return l.request(feeds, wait, max(min(room, f.budget/4, maxRequestBytes), minRequestBytes)), false
+	return l.request(feeds, wait, max(min(room, f.budget/int64(2+2*len(f.lanes)), maxRequestBytes), minRequestBytes)), false
 }
 
 func (l *lane) request(feeds []*feed, wait time.Duration, maxBytes int64) *fetch {
@@ -138,7 +142,7 @@ func (l *lane) request(feeds []*feed, wait time.Duration, maxBytes int64) *fetch
 		if fd.end < 0 { // its reader waits to hear where the log ends
 			wait = 0
 		}
-		if fd.end < 0 || fd.next < fd.end {
+		if fd.end < 0 || fd.next < fd.stable {
 			next.reserved = maxBytes
 		}
 		at := slices.IndexFunc(req.Topics, func(t kmsg.FetchRequestTopic) bool { return t.Topic == fd.spec.Topic })

@@ -81,6 +81,15 @@ func (w *worker) begin(ctx context.Context, offsets []task.Offset) error {
 			return cluster.ErrEvicted
 		}
 		err := w.producer.Begin(ctx, membership, offsets)
+		if errors.Is(err, cluster.ErrDuplicateInstance) {
+			// The other holder of the id may be this very process, joining again.
+			// Only the member can tell.
+			err = cluster.ErrEvicted
+		}
+		if errors.Is(err, cluster.ErrEvicted) || errors.Is(err, cluster.ErrRebalancing) {
+			w.doubted.Store(true)
+			w.wakeMember.Notify()
+		}
 		if !errors.Is(err, cluster.ErrRebalancing) || w.Host.Now() >= deadline || ctx.Err() != nil {
 			return err
 		}
@@ -101,9 +110,6 @@ func (w *worker) recover(ctx context.Context, c *task.Commit, cause error) error
 	failure, repeats := errors.AsType[unwritable](cause)
 	if repeats {
 		cause = failure.error
-	}
-	if errors.Is(cause, cluster.ErrDuplicateInstance) { // the id is the other process's now
-		return cause
 	}
 	if repeats || final(cause) {
 		_ = w.connect(ctx) // readers should not have to wait for the transaction to time out

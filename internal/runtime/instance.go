@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/panestream/panestream/internal/balance"
 	"github.com/panestream/panestream/internal/cluster"
@@ -29,6 +30,7 @@ type Instance struct {
 
 	wakeRun, wakeMember, wakeRestorer, wakePeers Signal
 	readers                                      sync.RWMutex // held by queries, so that the disk outlives them
+	doubted                                      atomic.Bool  // a commit was refused, so a heartbeat is due
 
 	// mu is never held across a call that may block.
 	mu       sync.Mutex

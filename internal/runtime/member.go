@@ -195,7 +195,7 @@ func (m *member) stay(ctx context.Context) error {
 		if now < m.eagerUntil {
 			interval = eagerHeartbeat
 		}
-		if now < beatAt+interval {
+		if !m.doubted.Swap(false) && now < beatAt+interval {
 			m.wakeMember.Wait(ctx, beatAt+interval)
 			continue
 		}

@@ -57,7 +57,8 @@ func (r *restorer) mirror(p, into wire.Partition, start, end int64) *mirror {
 	}
 	return &mirror{
 		partition: p, into: into, feed: r.feed(p, r.wakeRestorer),
-		first: stored.Offset, target: end, position: stored.Offset, caughtUpAt: stored.CaughtUpAt, stored: stored,
+		first: stored.Offset, target: end, position: stored.Offset, stored: stored,
+		caughtUpAt: stored.CaughtUpAt, heardAt: stored.CaughtUpAt,
 	}
 }
 
@@ -122,7 +123,7 @@ func (r *restorer) pull(c *copySet, m *mirror) (moved bool, _ error) {
 // it was cut off for so long that it may have missed a tombstone.
 func (r *restorer) mendMirror(c *copySet, m *mirror, moved bool) error {
 	now := r.Host.Now()
-	cutOff := moved && m.heardAt > 0 && now-m.heardAt > max(r.catalog.topics[m.partition.Topic].tombstoneLife(), markInterval)
+	cutOff := moved && now-m.heardAt > max(r.catalog.topics[m.partition.Topic].tombstoneLife(), flushInterval)
 	if at, ok := m.feed.CaughtUp(); ok && !cutOff {
 		m.caughtUpAt, m.heardAt = max(m.caughtUpAt, at), max(m.heardAt, at)
 	} else if moved {

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/panestream/panestream/internal/disk"
-	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -17,8 +16,6 @@ const (
 	sweepInterval = 60_000
 	unusedFor     = 3_600_000
 )
-
-var errPending = errors.New("a transaction of the task's last owner is still open")
 
 // A restorer copies changelogs to the disk, beside the workers: for tasks that
 // are about to run, for standbys, and for global tables.
@@ -181,117 +178,6 @@ func (r *restorer) stop(sets []*copySet) {
 		}
 	}
 	r.copies = slices.DeleteFunc(r.copies, func(c *copySet) bool { return slices.Contains(sets, c) })
-}
-
-// begin starts copying. The order is what makes a restore complete: once a
-// task's offsets are stable, no earlier owner can commit any more, so the high
-// watermarks listed afterwards cover all that they ever wrote.
-func (r *restorer) begin(ctx context.Context, wanted []*copySet) error {
-	settled, err := r.readOffsets(ctx, wanted)
-	if err != nil {
-		return err
-	}
-	var partitions []wire.Partition
-	for _, c := range settled {
-		partitions = append(partitions, c.slot.changelogs...)
-	}
-	start, end, err := r.bounds(ctx, partitions)
-	if err != nil {
-		return err
-	}
-	for _, c := range settled {
-		for _, p := range c.slot.changelogs {
-			if err := r.vet(p, []wire.Partition{p}, start, end); err != nil {
-				return err
-			}
-			c.mirrors = append(c.mirrors, r.mirror(p, p, start[0], end[0]))
-			start, end = start[1:], end[1:]
-		}
-		c.began, r.copies = r.Host.Now(), append(r.copies, c)
-	}
-	if len(settled) < len(wanted) {
-		return errPending
-	}
-	return nil
-}
-
-// readOffsets finds where the active tasks' inputs stand. It leaves out the
-// tasks whose offsets an open transaction may yet change.
-func (r *restorer) readOffsets(ctx context.Context, wanted []*copySet) (settled []*copySet, _ error) {
-	var partitions []wire.Partition
-	for _, c := range wanted {
-		if c.active {
-			inputs, _ := r.inputs(c.slot)
-			partitions = append(partitions, inputs...)
-		}
-	}
-	committed, err := r.Cluster.Committed(ctx, partitions, true)
-	if err != nil {
-		return nil, err
-	}
-	var fresh []startingInput
-	for _, c := range wanted {
-		pending := false
-		if n := len(c.slot.stage.Inputs); c.active {
-			c.opening = opening{committed: slices.Repeat([]int64{-1}, n), start: make([]int64, n)}
-			inputs, places := r.inputs(c.slot)
-			for i, place := range places {
-				c.opening.committed[place], pending = committed[i].Offset, pending || committed[i].Pending
-				if committed[i].Offset < 0 {
-					fresh = append(fresh, startingInput{inputs[i], r.startAt(c.slot.stage.Inputs[place]), &c.opening.start[place]})
-				}
-			}
-			committed = committed[len(places):]
-		}
-		if !pending {
-			settled = append(settled, c)
-		}
-	}
-	return settled, r.resolve(ctx, fresh)
-}
-
-// A startingInput has no committed offset.
-type startingInput struct {
-	partition wire.Partition
-	at        int64
-	offset    *int64
-}
-
-func (in *Instance) startAt(input *plan.Input) int64 {
-	if input.Kind == plan.Repartition || in.Batch != nil && input.StartAt == plan.Latest {
-		return plan.Earliest
-	}
-	return input.StartAt
-}
-
-// resolve turns starting points into offsets.
-func (in *Instance) resolve(ctx context.Context, inputs []startingInput) error {
-	for len(inputs) > 0 {
-		at := inputs[0].at
-		var partitions []wire.Partition
-		var alike, rest []startingInput
-		for _, input := range inputs {
-			if input.at == at {
-				partitions, alike = append(partitions, input.partition), append(alike, input)
-			} else {
-				rest = append(rest, input)
-			}
-		}
-		// With no record as late as a time, reading starts at the end as it was before asking.
-		for _, query := range slices.Compact([]int64{plan.Latest, at}) {
-			offsets, err := in.Cluster.ListOffsets(ctx, query, partitions)
-			if err != nil {
-				return err
-			}
-			for i, offset := range offsets {
-				if offset >= 0 {
-					*alike[i].offset = offset
-				}
-			}
-		}
-		inputs = rest
-	}
-	return nil
 }
 
 // publish reports progress, and hands over the tasks that are restored.

@@ -159,7 +159,7 @@ func (w *worker) process() (worked bool, err error) {
 	now := w.Host.Now()
 	for range w.jobs {
 		w.turn %= len(w.jobs)
-		j := w.jobs[w.turn]
+		j, busy := w.jobs[w.turn], false
 		for until := now + turnLength; ; {
 			did, err := j.task.Run(now)
 			if err != nil {
@@ -168,7 +168,7 @@ func (w *worker) process() (worked bool, err error) {
 			if !did {
 				break
 			}
-			worked, now = true, w.Host.Now()
+			worked, busy, now = true, true, w.Host.Now()
 			if !j.holding() || now >= until {
 				break
 			}
@@ -176,7 +176,7 @@ func (w *worker) process() (worked bool, err error) {
 				return true, nil
 			}
 		}
-		if w.turn++; w.set.Urgent() {
+		if w.turn++; busy && w.set.Urgent() {
 			break
 		}
 	}
