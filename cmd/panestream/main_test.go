@@ -1,6 +1,8 @@
 package main
 
 import (
+	"fmt"
+	"os"
 	"strings"
 	"testing"
 )
@@ -41,4 +43,18 @@ func TestHelp(t *testing.T) {
 		execute(t, cmd.name, "--nonsense").want(t, exitUsage, "panestream "+cmd.name+" --help")
 	}
 	execute(t, "version", "--json").want(t, exitOK, `{"version":`)
+}
+
+func TestTheManualHasEveryCommandAndExitCode(t *testing.T) {
+	page, err := os.ReadFile("../../docs/cli.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	manual := outcome{out: string(page)}
+	for _, cmd := range commands() {
+		manual.want(t, exitOK, "\n## "+cmd.name+"\n")
+	}
+	for code, meaning := range exitMeanings {
+		manual.want(t, exitOK, fmt.Sprintf("| %d | %s |", code, meaning))
+	}
 }
