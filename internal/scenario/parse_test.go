@@ -27,6 +27,7 @@ func TestSpellingsReadAlike(t *testing.T) {
 		"CRLF": strings.ReplaceAll(pretty.String(), "\n", "\r\n"), "CR": strings.ReplaceAll(pretty.String(), "\n", "\r"),
 		"joined files": "\ufeff\n\ufeff" + sample,
 		"numbers":      strings.NewReplacer("120000", "1.2e5", "-5}", "-5.0}").Replace(sample),
+		"strftime":     strings.Replace(sample, "1767268800000", `"2026-01-01T07:00:00-0500"`, 1),
 		"words": strings.NewReplacer("120000", `"2m"`, "-500", `"-0.5s"`, "129600000", `"1d12h"`, "1500", `"1.5s"`, "90000", `"1m30s"`,
 			"1767268800250", `"2026-01-01T13:00:00.25+01:00"`, "1767268800000", `"2026-01-01 12:00:00z"`).Replace(sample),
 	}

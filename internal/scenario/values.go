@@ -126,8 +126,7 @@ func (r *reader) instantOf(token json.Token, also string, dated *bool) int64 {
 		if millis, ok := parseDuration(text); ok {
 			return millis
 		}
-		// RFC 3339 allows lower case, and a space before the time.
-		if t, err := time.Parse(time.RFC3339, strings.Replace(strings.ToUpper(strings.TrimSpace(text)), " ", "T", 1)); err == nil {
+		if t, err := parseDate(text); err == nil {
 			if *dated = true; t.Nanosecond()%int(time.Millisecond) != 0 {
 				r.fail("%.60q is finer than a millisecond; round it", text)
 			}
@@ -139,4 +138,14 @@ func (r *reader) instantOf(token json.Token, also string, dated *bool) int64 {
 		r.fail("%d is beyond the limit of ±%d ms", millis, maxTime)
 	}
 	return millis
+}
+
+// parseDate reads RFC 3339, which allows lower case and a space before the time,
+// and also the zone without a colon that strftime writes.
+func parseDate(text string) (time.Time, error) {
+	text = strings.Replace(strings.ToUpper(strings.TrimSpace(text)), " ", "T", 1)
+	if t, err := time.Parse("2006-01-02T15:04:05-0700", text); err == nil {
+		return t, nil
+	}
+	return time.Parse(time.RFC3339, text)
 }
