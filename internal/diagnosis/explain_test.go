@@ -18,6 +18,7 @@ import (
 )
 
 func idle(in *task.InputStatus)   { in.Idle, in.LastRecord = true, Now-60_000 }
+func silent(in *task.InputStatus) { in.LastRecord = Now - 5000 }
 func empty(in *task.InputStatus)  { in.Watermark = wire.NoTime }
 func orders(s *Scene) *plan.Input { return s.Plan.Stages[0].Inputs[0] }
 
@@ -68,6 +69,10 @@ func TestEachCauseIsFoundAndPutInWords(t *testing.T) {
 			s.Schedule, s.Now, in.CaughtUp, s.Task("orders", 1).Ends[0] = 60_000, Now+10_000, false, 90_000
 		}, "scheduled orders[1]", "next in 50 s"},
 		{"quiet", func(s *Scene) { s.Each(idle) }, "quiet orders[0]", "topology.Drift"},
+		{"quiet, though not yet idle", func(s *Scene) { s.Each(silent) }, "quiet orders[0]", "send a later record"},
+		{"no data anywhere, though not yet idle", func(s *Scene) { s.Each(empty) }, "no-data orders[0]", "check its producer"},
+		{"silent here, and unknown elsewhere", func(s *Scene) { s.Each(silent); s.Move("orders", 3) }, "silent orders[0]", "turns idle"},
+		{"silent before it drifts", func(s *Scene) { s.Each(silent); orders(s).Drifts = true }, "silent orders[0]", "turns idle"},
 		{"quiet with drift", func(s *Scene) { s.Each(idle); s.Each(func(in *task.InputStatus) { in.Drifts = true }) }, "clock orders[0]", "drifts"},
 		{"quiet beside a source that drifts", func(s *Scene) { s.Each(idle); s.Plan.Stages[0].Inputs[1].Drifts = true }, "clock orders[0]", "drifts"},
 		{"append time", func(s *Scene) { orders(s).FollowsClock, s.Behind(1).LastRecord = true, Now-20_000 }, "clock orders[1]", "follows the clock"},

@@ -90,9 +90,43 @@ func (e *Explainer) ofActive(in task.InputStatus, idleTimeout int64) Hold {
 	case silence > idleTimeout+notableMillis:
 		return hold(Unreachable, in.Partition, "%s %s, but cannot be confirmed as caught up; "+
 			"check the broker that leads it, and that no step's function is blocked", name, state)
+	case e.allLevel(in.Watermark): // turning idle would change nothing
+		return standstill(in, in.Watermark != wire.NoTime)
 	}
 	return hold(cause, in.Partition, "%s %s, and stops holding the watermark when it turns idle in %s; wait, or shorten the idle timeout",
 		name, state, Span(idleTimeout-silence))
+}
+
+// allLevel reports whether every source partition is known to rest at one watermark.
+func (e *Explainer) allLevel(watermark int64) bool {
+	for _, stage := range e.Plan.Stages {
+		for _, declared := range stage.Inputs {
+			if declared.Kind != plan.Source {
+				continue
+			}
+			if declared.FollowsClock || declared.Drifts && watermark != wire.NoTime {
+				return false
+			}
+			for _, t := range e.Stage(stage.Name) {
+				if t.Running == nil || slices.ContainsFunc(t.Running.Inputs, func(in task.InputStatus) bool {
+					resting := in.CaughtUp && (watermark == wire.NoTime || e.Now-in.LastRecord >= notableMillis)
+					return in.Topic == declared.Topic && (in.Watermark != watermark || !resting)
+				}) {
+					return false
+				}
+			}
+		}
+	}
+	return true
+}
+
+// standstill explains a watermark that only a new record can move.
+func standstill(in task.InputStatus, anyWatermark bool) Hold {
+	if !anyWatermark {
+		return hold(NoData, in.Partition, "no record with a watermark has arrived on %s yet; check its producer, and the dead letters", in.Topic)
+	}
+	return hold(Quiet, in.Partition, "all input is quiet, so event time stands still; send a later record, "+
+		"or give %s the option topology.Drift to move on with the clock", in.Topic)
 }
 
 // ofIdle explains an idle partition by those that it follows, as clocking.Idleness does.
@@ -118,11 +152,8 @@ func (e *Explainer) ofIdle(in task.InputStatus) Hold {
 		return hold(Clock, in.Partition, "the input is quiet, and the watermark drifts on with the clock; nothing needs doing")
 	case othersAhead:
 		return hold(Awaited, in.Partition, "the awaited source %s is silent while other sources are ahead; check its producer, or stop awaiting it", in.Topic)
-	case !seen:
-		return hold(NoData, in.Partition, "no record with a watermark has arrived on %s yet; check its producer, and the dead letters", in.Topic)
 	}
-	return hold(Quiet, in.Partition, "all input is quiet, so event time stands still; send a later record, "+
-		"or give %s the option topology.Drift to move on with the clock", in.Topic)
+	return standstill(in, seen)
 }
 
 // ofLeader explains the active source partition that idle ones follow.
