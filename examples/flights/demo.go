@@ -47,6 +47,15 @@ func demo(ctx context.Context, s settings, stdout, stderr io.Writer) error {
 		return err
 	}
 	defer client.Close()
+	app, err := newApp(s, slog.New(slog.NewTextHandler(stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
+	if err != nil {
+		return err
+	}
+	stopListening, err := listen(s.listen, app, stdout)
+	if err != nil {
+		return err
+	}
+	defer stopListening()
 
 	fmt.Fprintf(stdout, "Replaying the %s departures from New York in January 2013, in the order in which they left.\n", commas(int64(len(flights))))
 	fmt.Fprintf(stdout, "A flight that leaves after its hour was reported corrects it: a retraction, then a late pane.\n\n")
@@ -58,8 +67,7 @@ func demo(ctx context.Context, s settings, stdout, stderr io.Writer) error {
 			stop()
 		}
 	}
-	log := slog.New(slog.NewTextHandler(stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	go func() { finish(serve(running, s, log)) }()
+	go func() { finish(app.Run(running)) }()
 	go func() { finish(replay(running, client, flights)) }()
 
 	v := &viewer{client: client, out: stdout, standing: table{}, flights: int64(len(flights)), read: map[int32]int64{}}
@@ -80,7 +88,11 @@ func demo(ctx context.Context, s settings, stdout, stderr io.Writer) error {
 		return err
 	}
 	fmt.Fprintln(stdout, "Every window matches.")
-	return nil
+	if s.listen == "" {
+		return nil
+	}
+	fmt.Fprintln(stdout, "It keeps running for the live page. Press Ctrl-C to stop it.")
+	return app.Run(ctx)
 }
 
 // replay writes the flights. Event time stands still when input does, so it ends

@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"net"
 	"time"
 )
 
@@ -19,8 +20,8 @@ Anything else goes to the topic <app-id>-dead-letter.
 `
 
 type settings struct {
-	brokers, appID, input, output, stateDir string
-	idleTimeout, sessionTimeout             time.Duration
+	brokers, appID, input, output, stateDir, listen string
+	idleTimeout, sessionTimeout                     time.Duration
 }
 
 func parseFlags(args []string, help io.Writer) (settings, error) {
@@ -31,6 +32,7 @@ func parseFlags(args []string, help io.Writer) (settings, error) {
 	flags.StringVar(&s.input, "input", "departures", "the `topic` of departures")
 	flags.StringVar(&s.output, "output", "delays", "the `topic` for results")
 	flags.StringVar(&s.stateDir, "state-dir", "", "this instance's `directory` for local state")
+	flags.StringVar(&s.listen, "listen", "", "serve the live page, probes and metrics on this `HOST:PORT`; a demo then runs until interrupted")
 	flags.DurationVar(&s.idleTimeout, "idle-timeout", 30*time.Second, "how long a silent partition holds windows open")
 	flags.DurationVar(&s.sessionTimeout, "session-timeout", 15*time.Second, "how long a dead instance keeps its work")
 	flags.SetOutput(io.Discard)
@@ -59,6 +61,9 @@ func parseFlags(args []string, help io.Writer) (settings, error) {
 	}
 	if s.input == s.output {
 		refuse("--input and --output must be different topics")
+	}
+	if _, _, err := net.SplitHostPort(s.listen); s.listen != "" && err != nil {
+		refuse("--listen must be HOST:PORT, such as 127.0.0.1:8080")
 	}
 	if s.idleTimeout <= 0 {
 		refuse("--idle-timeout must be positive, such as 30s")

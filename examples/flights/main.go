@@ -38,7 +38,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	case s.brokers == "":
 		err = demo(ctx, s, stdout, stderr)
 	default:
-		err = serve(ctx, s, slog.New(slog.NewTextHandler(stderr, nil)))
+		err = serve(ctx, s, stdout, slog.New(slog.NewTextHandler(stderr, nil)))
 	}
 	if err != nil {
 		fmt.Fprintln(stderr, "flights:", err)
@@ -48,7 +48,20 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 }
 
 // serve runs the application until the context ends.
-func serve(ctx context.Context, s settings, log *slog.Logger) error {
+func serve(ctx context.Context, s settings, stdout io.Writer, log *slog.Logger) error {
+	app, err := newApp(s, log)
+	if err != nil {
+		return err
+	}
+	stopListening, err := listen(s.listen, app, stdout)
+	if err != nil {
+		return err
+	}
+	defer stopListening()
+	return app.Run(ctx)
+}
+
+func newApp(s settings, log *slog.Logger) (*panestream.App, error) {
 	options := []panestream.Option{
 		panestream.Brokers(strings.Split(s.brokers, ",")...),
 		panestream.IdleTimeout(s.idleTimeout),
@@ -58,9 +71,5 @@ func serve(ctx context.Context, s settings, log *slog.Logger) error {
 	if s.stateDir != "" {
 		options = append(options, panestream.StateDir(s.stateDir))
 	}
-	app, err := panestream.New(s.appID, delays(s.input, s.output), options...)
-	if err != nil {
-		return err
-	}
-	return app.Run(ctx)
+	return panestream.New(s.appID, delays(s.input, s.output), options...)
 }

@@ -33,6 +33,7 @@ func TestMistakesInFlagsAreNamed(t *testing.T) {
 		"--brokers=":                 "--brokers is empty",
 		"--idle-timeout soon":        `invalid value "soon"`,
 		"--idle-timeout 0s":          "must be positive",
+		"--listen 8080":              "must be HOST:PORT",
 		"stray":                      `unexpected argument "stray"`,
 		"--input same --output same": "must be different",
 	} {
