@@ -3,6 +3,11 @@
 #   docker compose up -d --wait
 #   PANESTREAM_BROKERS=localhost:9092 go test ./integration/...
 #
+# The profile adds Prometheus on localhost:9090 and Grafana on localhost:3000, for
+# a service on this host that serves its metrics on port 8080:
+#
+#   docker compose --profile monitoring up -d --wait
+#
 # CI has no Docker engine. It checks this file against the compose specification,
 # and runs the same release with the same settings through integration/kafka/broker.
 name: panestream
@@ -36,3 +41,29 @@ services:
       interval: 5s
       timeout: 10s
       retries: 20
+
+  prometheus:
+    profiles: [monitoring]
+    image: prom/prometheus:v3.5.0
+    ports:
+      - "127.0.0.1:9090:9090"
+    extra_hosts:
+      - "host.docker.internal:host-gateway"
+    volumes:
+      - ./monitoring/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./monitoring/alerts.yml:/etc/prometheus/alerts.yml:ro
+
+  grafana:
+    profiles: [monitoring]
+    image: grafana/grafana:12.1.0
+    depends_on: [prometheus]
+    ports:
+      - "127.0.0.1:3000:3000"
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/panestream.json
+    volumes:
+      - ./monitoring/dashboard.json:/etc/grafana/dashboards/panestream.json:ro
+      - ./monitoring/grafana/dashboards.yml:/etc/grafana/provisioning/dashboards/panestream.yml:ro
+      - ./monitoring/grafana/datasources.yml:/etc/grafana/provisioning/datasources/panestream.yml:ro
