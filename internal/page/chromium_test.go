@@ -9,9 +9,10 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/panestream/panestream/internal/kafkatest"
 )
+
+// patience allows for a busy machine. Only a failing test waits so long.
+const patience = 90 * time.Second
 
 // A browser is one tab of headless Chromium, driven over the DevTools pipe.
 type browser struct {
@@ -64,7 +65,7 @@ func newBrowser(t *testing.T) *browser {
 		replies.Close()
 		os.RemoveAll(profile)
 	})
-	must(t, replies.SetReadDeadline(time.Now().Add(3*kafkatest.Patience)))
+	must(t, replies.SetReadDeadline(time.Now().Add(3*patience)))
 
 	b := &browser{t: t, commands: commands, replies: bufio.NewReader(replies)}
 	target := call[struct{ TargetID string }](b, "Target.createTarget", params{"url": "about:blank"})
@@ -120,7 +121,11 @@ func (b *browser) holds(expression string) bool {
 
 func (b *browser) await(expression string) {
 	b.t.Helper()
-	kafkatest.Eventually(b.t, expression, func() bool { return b.holds(expression) })
+	for deadline := time.Now().Add(patience); !b.holds(expression); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			b.t.Fatalf("timed out waiting until %s; the browser's complaints: %s", expression, b.complaints)
+		}
+	}
 }
 
 func (b *browser) emulate(width int, scheme string) {
