@@ -12,11 +12,12 @@ import (
 	"github.com/panestream/panestream/internal/wire"
 )
 
-// An Option narrows a read that returns a [Page].
+// An Option narrows a read.
 type Option struct{ apply func(*request) error }
 
 type request struct {
 	from, to int64
+	asOf     int64
 	limit    int
 	cursor   cursor
 }
@@ -28,7 +29,7 @@ const (
 )
 
 func newRequest(options []Option) (request, error) {
-	r := request{from: wire.NoTime, to: wire.EndOfTime, limit: defaultLimit}
+	r := request{from: wire.NoTime, to: wire.EndOfTime, asOf: wire.EndOfTime, limit: defaultLimit}
 	var errs []error
 	for _, option := range options {
 		if option.apply != nil {
@@ -50,6 +51,15 @@ func Between(from, to time.Time) Option {
 		if r.to < r.from {
 			return fmt.Errorf("the range ends at %v, before its start at %v; swap them", to, from)
 		}
+		return nil
+	}}
+}
+
+// AsOf reads a table's rows as they were at an event time. It fails if the
+// table's KeepHistory does not reach back so far.
+func AsOf(at time.Time) Option {
+	return Option{func(r *request) error {
+		r.asOf = clocking.Millis(at)
 		return nil
 	}}
 }

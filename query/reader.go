@@ -24,12 +24,12 @@ type Reader[K, V any] view.Binding[K, V]
 
 // Get reads the value of a key that can have only one: in a table, a
 // processor's Value, or the global window.
-func (r Reader[K, V]) Get(key K) (Result[V], error) {
+func (r Reader[K, V]) Get(key K, options ...Option) (Result[V], error) {
 	v, _ := view.Binding[K, V](r).Parts()
 	if step, _, rows := v.Parts(); rows.Many {
 		return Result[V]{}, fmt.Errorf("query %s: a key can have many values here; read them with Key", step.Label())
 	}
-	page, err := r.Key(key, Limit(1))
+	page, err := r.Key(key, options...)
 	if err != nil {
 		return Result[V]{}, err
 	}
@@ -91,14 +91,17 @@ func (r Reader[K, V]) run(options []Option, fill func(*pass[K, V]) error) (_ Pag
 	if p.stage, err = p.view.Stage(p.host.Plan); err != nil {
 		return p.page, fmt.Errorf("query: %w", err)
 	}
-	if p.request, err = newRequest(options); err == nil {
+	step, _, rows := p.view.Parts()
+	if p.request, err = newRequest(options); p.asOf != wire.EndOfTime && !rows.Versioned {
+		err = errors.New("it has no versions in event time; AsOf is for a table from FromTable or ToTable")
+	}
+	if err == nil {
 		p.tasks, err = p.host.Tasks(p.stage)
 	}
 	if err == nil {
 		err = fill(&p)
 	}
 	if err != nil {
-		step, _, _ := p.view.Parts()
 		return Page[K, V]{}, fmt.Errorf("query %s: %w", step.Label(), err)
 	}
 	return p.page, nil
@@ -111,7 +114,7 @@ func (p *pass[K, V]) read(partition int32, key []byte, exact bool) error {
 		standby = snapshot.Standby
 		failure = fault.Catch(func() {
 			p.page.Positions = append(p.page.Positions, positionOf(p.stage, partition, snapshot))
-			p.collect(partition, snapshot, &view.Scan{Key: key, Exact: exact, From: p.from, To: p.to})
+			p.collect(partition, snapshot, &view.Scan{Key: key, Exact: exact, From: p.from, To: p.to, AsOf: p.asOf})
 		})
 	})
 	if standby && errors.Is(failure, wire.ErrCorrupt) {

@@ -61,7 +61,9 @@ func lines[V any](entries []query.Entry[string, V], keep func(query.Entry[string
 func checkReads[V any](t *testing.T, r query.Reader[string, V], want []query.Entry[string, V], from, to int64) {
 	t.Helper()
 	between := query.Between(ms(from), ms(to))
-	inRange := func(e query.Entry[string, V]) bool { return e.Window == nil || e.Window.Start < to && e.Window.End > from }
+	inRange := func(e query.Entry[string, V]) bool {
+		return e.Window == nil || e.Window.Start < to && e.Window.End > from
+	}
 	for i, key := range append([]string{"aa", "zz"}, keys...) {
 		got := readAll(t, 1+i%4, func(o ...query.Option) (query.Page[string, V], error) { return r.Prefix(key, append(o, between)...) })
 		if want := lines(want, func(e query.Entry[string, V]) bool { return strings.HasPrefix(e.Key, key) && inRange(e) }); !slices.Equal(lines(got, nil), want) {
@@ -168,6 +170,35 @@ func TestProcessorState(t *testing.T) {
 	}
 }
 
+func TestTables(t *testing.T) {
+	b := topology.New()
+	table := topology.FromTable(b, "rows", inTopic, watermark.Bounded(time.Hour), topology.NeverIdle()).KeepHistory(100 * time.Millisecond)
+	lengths := topology.Regroup(table, "lengths", func(key string, _ int64) int32 { return int32(len(key)) }, codec.Int32, sum(), codec.Int64)
+	d := topologytest.New(t, b, topologytest.Partitions(3), topologytest.Chaos(1))
+	in, reader := topologytest.NewInput(d, inTopic), topologytest.Query(d, table.View())
+	var want []query.Entry[string, int64]
+	for _, key := range keys {
+		in.Send(key, 1, ms(10))
+		in.Send(key, 2, ms(20))
+		want = append(want, query.Entry[string, int64]{Key: key, Value: 2})
+	}
+	in.Send("abandoned", 7, ms(10))
+	in.SendNull("abandoned", ms(20))
+	checkReads(t, reader, want, 0, 1)
+	if got, err := topologytest.Query(d, lengths.View()).Get(1); err != nil || got.Value != 6 {
+		t.Errorf("the regrouped row is %+v, %v", got, err)
+	}
+	for at, want := range map[int64]int64{9: 0, 10: 7, 19: 7, 20: 0} {
+		if got, err := reader.Get("abandoned", query.AsOf(ms(at))); err != nil || got.Value != want || got.Found != (want > 0) {
+			t.Errorf("as of %d: %+v, %v", at, got, err)
+		}
+	}
+	in.Watermark(ms(500))
+	if _, err := reader.Prefix("aba", query.AsOf(ms(15))); err == nil || !strings.Contains(err.Error(), "KeepHistory") {
+		t.Errorf("past the history: %v", err)
+	}
+}
+
 func TestAnAnswerNamesTheInputThatItReflects(t *testing.T) {
 	b := topology.New()
 	totals := topology.Aggregate(topology.Window(source(b), window.Global()), "totals", sum()).View()
@@ -226,6 +257,7 @@ func TestBadQueriesAreErrors(t *testing.T) {
 		"no state to query":   stateless,
 		"divide by zero":      errorOf(reader.Key("zero")),
 		"ask for 1 to 100000": errorOf(reader.Key("a", query.Limit(0))),
+		"has no versions":     errorOf(reader.Key("a", query.AsOf(ms(1)))),
 		"swap them":           errorOf(reader.Key("a", query.Between(ms(2), ms(1)))),
 		"not the Next":        errorOf(reader.Prefix("", query.After("?"))),
 		"another topology":    errorOf(topologytest.Query(d, declare(topology.New())).Prefix("")),

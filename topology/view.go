@@ -3,8 +3,7 @@ package topology
 import (
 	"errors"
 
-	"github.com/panestream/panestream/codec"
-	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/join"
 	"github.com/panestream/panestream/internal/view"
 	"github.com/panestream/panestream/query"
 )
@@ -14,17 +13,27 @@ import (
 // window is gone once it expires, so window.AllowedLateness is also how long it
 // can be queried after its end.
 func (s Stream[K, V]) View() query.View[K, V] {
-	return viewOf[K, V](s.graph, s.port, s.keys, "take the View of the stream that Aggregate returns")
+	step := s.port.Step
+	if step == nil {
+		return query.View[K, V]{}
+	}
+	rows, ok := step.Query.(view.Rows[V])
+	if !ok || s.port.Output != 0 {
+		s.graph.Fail(step, errors.New("it has no state to query; take the View of the stream that Aggregate returns, or of a table"))
+		return query.View[K, V]{}
+	}
+	return query.View[K, V](view.New(step, s.keys, rows))
 }
 
-func viewOf[K, V any](g *plan.Graph, port plan.Port, keys codec.Codec[K], remedy string) query.View[K, V] {
-	if port.Step == nil {
-		return query.View[K, V]{}
+// View names the table's rows for queries. With [Table.KeepHistory] they can also
+// be read as of an earlier event time.
+func (t Table[K, V]) View() query.View[K, V] {
+	if t.step != nil {
+		rows, _ := t.step.Query.(join.Query[V]) // every step that keeps rows has one
+		return query.View[K, V](view.New(t.step, t.changes.keys, rows.Rows(t.unversioned == "")))
 	}
-	rows, ok := port.Step.Query.(view.Rows[V])
-	if !ok || port.Output != 0 {
-		g.Fail(port.Step, errors.New("it has no state to query; "+remedy))
-		return query.View[K, V]{}
+	if t.changes.graph != nil {
+		t.changes.graph.Fail(t.changes.port.Step, errors.New("it stores no rows to query; take the View of the table that it is made from"))
 	}
-	return query.View[K, V](view.New(port.Step, keys, rows))
+	return query.View[K, V]{}
 }

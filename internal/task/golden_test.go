@@ -15,6 +15,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/task"
 	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/window"
 )
@@ -40,10 +41,43 @@ func formats() map[string]func(stream) stream {
 		"stages": func(s stream) stream {
 			return with(topology.AllKeys(sums(minute, early, late, window.Retracting)(s), "all", codec.Int64), minute, "most", topology.Max(self))
 		},
+		"processor": keepEverything,
+		"reordered": func(s stream) stream {
+			return s.Deduplicate("once", time.Minute, func(_ string, n int64) string { return fmt.Sprint(n % 63) }).Reorder("ordered", codec.Int64)
+		},
+		"reordered-panes": func(s stream) stream {
+			return sums(minute, early, window.Discarding)(s).Reorder("ordered", codec.Int64)
+		},
 		"buffered": func(s stream) stream {
 			return with(s, minute, "whole", topology.WholeWindow(codec.Int64, func(values iter.Seq[int64]) int64 { return slices.Max(slices.Collect(values)) }))
 		},
 	}
+}
+
+// keepEverything is a processor with each kind of state and timer.
+func keepEverything(s stream) stream {
+	p, ttl := processor.New[string, int64](), processor.TTL(time.Hour)
+	last, all := processor.NewValue(p, "last", codec.Int64), processor.NewList(p, "all", codec.Int64, ttl)
+	times, out := processor.NewMap(p, "times", codec.Int64, codec.Int64, ttl), processor.NewOutput[int64](p, "out")
+	report := func(c *processor.Context, _ string, _ time.Time) error {
+		total, _ := last.Get(c)
+		for n := range all.All(c) {
+			at, _ := times.Get(c, n)
+			total += n + at
+		}
+		out.Emit(c, total)
+		return nil
+	}
+	byEvent, byClock := p.OnEventTime("event", report), p.OnClock("clock", report)
+	p.OnRecord(func(c *processor.Context, r processor.Record[string, int64]) error {
+		last.Set(c, r.Value)
+		all.Append(c, r.Value)
+		times.Set(c, r.Value, r.Time.UnixMilli())
+		byEvent.Set(c, r.Time.Add(time.Minute))
+		byClock.Set(c, c.Now().Add(time.Hour))
+		return nil
+	})
+	return topology.Output(topology.Process(s, "keeper", p), out)
 }
 
 func (h *harness) firstHalf() {

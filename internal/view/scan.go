@@ -23,6 +23,7 @@ type Scan struct {
 	Key      []byte // a prefix, unless Exact
 	Exact    bool
 	From, To int64 // windows must overlap this span of event time
+	AsOf     int64 // for versioned rows; wire.EndOfTime is the latest
 
 	// Resume is the stored key before which everything has been read.
 	Resume []byte

@@ -19,6 +19,8 @@ type Rows[V any] struct {
 	Read func(s *Scan, yield func(Row[V]) bool)
 	// Many says that a key can have more than one row.
 	Many bool
+	// Versioned says that Read heeds Scan.AsOf.
+	Versioned bool
 }
 
 // A Row is one value of one key.
