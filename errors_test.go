@@ -126,4 +126,18 @@ func TestASourceThatIsCreatedAgainStopsTheRun(t *testing.T) {
 	}
 	c.CreateTopic(c.in, 1)
 	c.expectError(<-outcome, panestream.ErrOffsetsGone, "created again")
+
+	// The new topic now reaches past the old position, which must not pass for its own.
+	c.Produce(c.word(0, "b", 71), c.word(0, "b", 72), c.word(0, "c", 130))
+	if _, err := c.Admin.DeleteGroup(c.Context(), c.id); err != nil {
+		t.Fatal(err)
+	}
+	c.expectError(c.app(c.topology()).Run(c.Context()), panestream.ErrOffsetsGone, "created again")
+	var start kadm.Offsets
+	start.AddOffset(c.in, 0, 0, -1)
+	if err := kadm.NewClient(c.Client()).CommitAllOffsets(c.Context(), c.id, start); err != nil {
+		t.Fatal(err)
+	}
+	c.start(c.app(c.topology()))
+	c.expect("a=1", "b=3")
 }

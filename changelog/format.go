@@ -7,6 +7,7 @@
 //	0                                  the header, whose value starts with the format version
 //	1, table, group, member            an entry; table and group are prefixed with their lengths
 //	2, part number, the entry's key    one part of a large value
+//	3, topic                           in a watermark log, the id of a topic that the task reads
 //
 // An entry's value is a zero and then its bytes or, when it is too large for one
 // record, the number of its parts. Parts commit with their entry.

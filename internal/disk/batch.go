@@ -25,7 +25,7 @@ const (
 	tableBytes   = 2 << 20
 
 	stagingDir = "staging"
-	entryCost  = 12
+	entryCost  = 16
 )
 
 type batch struct {
@@ -40,7 +40,8 @@ type batch struct {
 }
 
 type entry struct {
-	at, keyLen uint32
+	at int
+	keyLen int32
 	valueLen   int32 // -1 deletes
 }
 
@@ -56,7 +57,7 @@ func (b *batch) add(p wire.Partition, kind byte, key, value []byte) {
 		b.recent, b.namespace = p, b.db.namespace(p)
 		b.touched[p] = b.namespace
 	}
-	e := entry{at: uint32(len(b.data)), keyLen: uint32(prefixLen + len(key)), valueLen: int32(len(value))}
+	e := entry{at: len(b.data), keyLen: int32(prefixLen + len(key)), valueLen: int32(len(value))}
 	if value == nil {
 		e.valueLen = -1
 	}
@@ -77,7 +78,7 @@ func (b *batch) Reset() {
 	clear(b.touched)
 }
 
-func (b *batch) key(e entry) []byte { return b.data[e.at : e.at+e.keyLen] }
+func (b *batch) key(e entry) []byte { return b.data[e.at:][:e.keyLen] }
 
 func (b *batch) Apply() error {
 	defer b.Reset()
@@ -122,7 +123,7 @@ func (b *batch) each(set func(key, value []byte) error, remove func(key []byte) 
 		if e.valueLen < 0 {
 			err = remove(b.key(e))
 		} else {
-			err = set(b.key(e), b.data[e.at+e.keyLen:][:e.valueLen])
+			err = set(b.key(e), b.data[e.at+int(e.keyLen):][:e.valueLen])
 		}
 		if err != nil {
 			return err

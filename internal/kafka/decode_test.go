@@ -118,6 +118,19 @@ func randomLog(r *rand.Rand) (data []byte, aborted []abortedTxn, end int64) {
 	return data, aborted, end
 }
 
+// fetchFrom leaves out what a broker would: whole batches, and transactions, that end before an offset.
+func fetchFrom(data []byte, aborted []abortedTxn, offset int64) ([]byte, []abortedTxn) {
+	for len(data) > 0 && int64At(data, 0)+int64(int32At(data, atLastDelta)) < offset {
+		if data[atAttributes+1]&attrControl != 0 {
+			aborted = slices.DeleteFunc(aborted, func(a abortedTxn) bool {
+				return a.ProducerID == int64At(data, atProducer) && a.FirstOffset < int64At(data, 0)
+			})
+		}
+		data = data[atLength+4+int32At(data, atLength):]
+	}
+	return data, aborted
+}
+
 // fed returns a feed that has been sent data, and will be sent nothing more.
 func fed(data []byte, aborted []abortedTxn, from, limit int64) (*feed, error) {
 	batches, _, err := split(data, slices.Clone(aborted), from, limit)
@@ -161,6 +174,7 @@ func TestDecodingAgreesWithFranzGo(t *testing.T) {
 		if r.IntN(3) == 0 {
 			limit = from + r.Int64N(end-from+1)
 		}
+		data, aborted = fetchFrom(data, aborted, from)
 		if r.IntN(3) == 0 { // brokers cut the last batch short
 			data = data[:r.IntN(len(data)+1)]
 		}

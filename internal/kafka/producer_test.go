@@ -6,6 +6,7 @@ import (
 
 	"github.com/panestream/panestream/internal/cluster"
 	"github.com/panestream/panestream/internal/kafkatest"
+	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/task"
 	"github.com/panestream/panestream/internal/wire"
 )
@@ -47,6 +48,10 @@ func TestTransactionsAreFencedByGenerationAndByID(t *testing.T) {
 	p.Write(ctx, &wire.Output{Topic: out.Topic, Value: []byte{}, Timestamp: 5, Changelog: true})
 	if ends, err := p.Flush(ctx); err != nil || ends[out] != 2 || !committed().Pending {
 		t.Fatalf("flushed to %v (%v), with offsets %+v", ends, err, committed())
+	}
+	// A restore that stopped at the last stable offset would miss a commit whose marker is late.
+	if ends, err := c.ListOffsets(ctx, plan.Latest, []wire.Partition{out}); err != nil || ends[0] != 2 {
+		t.Fatalf("the log ends at %v (%v), which is not its high watermark", ends, err)
 	}
 	noError(t, p.Commit(ctx))
 

@@ -54,14 +54,22 @@ func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partiti
 	if err := w.begin(ctx, c.Offsets); err != nil {
 		return nil, err
 	}
-	err := c.Write(func(out *wire.Output) {
+	emit := func(out *wire.Output) {
 		w.producer.Write(ctx, out)
 		if out.Changelog {
 			w.batch.Put(wire.Partition{Topic: out.Topic, Index: out.Partition}, out.Key, out.Value)
 		}
-	})
-	if err != nil {
+	}
+	if err := c.Write(emit); err != nil {
 		return nil, unwritable{err}
+	}
+	for _, j := range w.jobs {
+		if len(j.unlogged) > 0 && slices.Contains(c.Tasks, j.task) {
+			for i := range j.unlogged {
+				emit(&j.unlogged[i])
+			}
+			j.unlogged = nil
+		}
 	}
 	ends, err := w.producer.Flush(ctx)
 	if err != nil {

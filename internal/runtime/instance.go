@@ -149,7 +149,7 @@ func final(err error) bool {
 // setback notes a failure that is tried again after the backoff.
 func (in *Instance) setback(ctx context.Context, b *backoff, err error) {
 	if b.failed(in.Host.Now()) && ctx.Err() == nil {
-		in.Logger.Warn("Kafka is not answering; trying again", "error", err)
+		in.Logger.Warn("waiting for Kafka, and trying again", "error", err)
 	}
 }
 

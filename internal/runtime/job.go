@@ -18,7 +18,8 @@ type job struct {
 	readers    []disk.Reader
 	leaveBy    int64 // if not zero, it closes after its next commit, or then
 	followedAt int64
-	warnAt     int64 // the earliest that a stall is logged again
+	unlogged   []wire.Output // go with its first commit
+	warnAt     int64         // the earliest that a stall is logged again
 }
 
 // An inputFeed is a feed as a task sees it.
@@ -71,7 +72,10 @@ func (w *worker) open(s *slot, limits map[wire.Partition]int64) (err error) {
 	}
 	j.limit(limits)
 	start := func(input int) int64 { return s.opening.start[input] }
-	if j.task, err = w.set.Open(s.stage, s.partition, feeds, s.opening.committed, start, w.Host.Now()); err != nil {
+	if err = w.checkInputs(j); err == nil {
+		j.task, err = w.set.Open(s.stage, s.partition, feeds, s.opening.committed, start, w.Host.Now())
+	}
+	if err != nil {
 		w.release(j)
 		return err
 	}

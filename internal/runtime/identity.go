@@ -1,0 +1,37 @@
+package runtime
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/panestream/panestream/internal/cluster"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// topicIDLayout starts the keys, in a task's watermark log, whose values are the
+// ids of the topics that it reads. Package changelog lists the other layouts.
+const topicIDLayout = "\x03"
+
+// checkInputs refuses an input that was created again while the application was
+// away. Kafka then drops the group's offset, and the task would go on from its
+// own logged position, past records that it has never seen. An offset that
+// somebody has set since is trusted.
+func (w *worker) checkInputs(j *job) error {
+	log := j.changelogs[0]
+	partitions, places := w.inputs(j.slot)
+	for i, p := range partitions {
+		key, id := []byte(topicIDLayout+p.Topic), w.catalog.topics[p.Topic].ID
+		known, err := j.readers[0].Get(key)
+		switch {
+		case err != nil:
+			return err
+		case bytes.Equal(known, id[:]):
+			continue
+		case known != nil && j.opening.committed[places[i]] < 0:
+			return fmt.Errorf("%w: %s was deleted and created again, so the application's position in it means nothing now; set the group's offsets for it, or reset the application",
+				cluster.ErrOffsetsGone, p.Topic)
+		}
+		j.unlogged = append(j.unlogged, wire.Output{Topic: log.Topic, Partition: log.Index, Key: key, Value: id[:], Timestamp: w.Host.Now(), Changelog: true})
+	}
+	return nil
+}
