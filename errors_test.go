@@ -128,14 +128,17 @@ func TestASourceThatIsCreatedAgainStopsTheRun(t *testing.T) {
 	c.expectError(<-outcome, panestream.ErrOffsetsGone, "created again")
 
 	// The new topic now reaches past the old position, which must not pass for its own.
-	c.Produce(c.word(0, "b", 71), c.word(0, "b", 72), c.word(0, "c", 130))
+	fresh := c.Client() // the others remember the old topic
+	if err := fresh.ProduceSync(c.Context(), c.word(0, "b", 71), c.word(0, "b", 72), c.word(0, "c", 130)).FirstErr(); err != nil {
+		t.Fatal(err)
+	}
 	if _, err := c.Admin.DeleteGroup(c.Context(), c.id); err != nil {
 		t.Fatal(err)
 	}
 	c.expectError(c.app(c.topology()).Run(c.Context()), panestream.ErrOffsetsGone, "created again")
 	var start kadm.Offsets
 	start.AddOffset(c.in, 0, 0, -1)
-	if err := kadm.NewClient(c.Client()).CommitAllOffsets(c.Context(), c.id, start); err != nil {
+	if err := kadm.NewClient(fresh).CommitAllOffsets(c.Context(), c.id, start); err != nil {
 		t.Fatal(err)
 	}
 	c.start(c.app(c.topology()))

@@ -40,9 +40,9 @@ type batch struct {
 }
 
 type entry struct {
-	at int
-	keyLen int32
-	valueLen   int32 // -1 deletes
+	at       int
+	keyLen   int32
+	valueLen int32 // -1 deletes
 }
 
 // NewBatch implements [Store].

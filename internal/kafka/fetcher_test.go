@@ -25,9 +25,9 @@ func noError(t testing.TB, err error) {
 	}
 }
 
-func connect(t *testing.T, k *kafkatest.Kafka, fetchBytes int64) *Client {
+func connect(t *testing.T, brokers, group string, fetchBytes int64) *Client {
 	c, err := NewClient(Config{
-		Options: []kgo.Opt{kgo.SeedBrokers(strings.Split(k.Brokers(), ",")...)}, Group: k.Name("group"), InstanceID: "one",
+		Options: []kgo.Opt{kgo.SeedBrokers(strings.Split(brokers, ",")...)}, Group: group, InstanceID: "one",
 		SessionTimeout: 30 * time.Second, ReplicationFactor: -1, FetchBytes: fetchBytes,
 		Now: func() int64 { return time.Now().UnixMilli() }, Logger: slog.New(slog.DiscardHandler),
 	})
@@ -73,7 +73,7 @@ func TestAFeedPassesMarkersAndAbortsAndIsBehindWhileATransactionIsOpen(t *testin
 	k.Begin().Produce(record("aborted")).Abort()
 	open := k.Begin().Produce(record("open"))
 
-	c := connect(t, k, 1<<20)
+	c := connect(t, k.Brokers(), k.Name("group"), 1<<20)
 	f, twin := follow(t, c, topic, 0), follow(t, c, topic, 0)
 	kafkatest.Eventually(t, "the position passes both markers", func() bool {
 		if f.caughtUp() {
@@ -94,7 +94,7 @@ func TestAFeedStopsAtItsLimitAndReportsALostOffset(t *testing.T) {
 	k := kafkatest.New(t)
 	topic := k.Topic("log", 1)
 	k.Produce(kafkatest.Record(topic, 0, "k", "a", time.Now()), kafkatest.Record(topic, 0, "k", "b", time.Now()))
-	c := connect(t, k, 1<<20)
+	c := connect(t, k.Brokers(), k.Name("group"), 1<<20)
 	f := follow(t, c, topic, 0)
 	f.Limit(1)
 	kafkatest.Eventually(t, "the first record is read", func() bool { return !f.caughtUp() && f.position > 0 })
@@ -123,7 +123,7 @@ func TestFetchingStaysInItsBudgetAndNeverStarvesAReader(t *testing.T) {
 		}
 		k.Produce(records...)
 	}
-	c := connect(t, k, budget)
+	c := connect(t, k.Brokers(), k.Name("group"), budget)
 	var feeds []*follower
 	for p := range int32(partitions) {
 		feeds = append(feeds, follow(t, c, topic, p))

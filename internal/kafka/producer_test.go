@@ -15,7 +15,7 @@ import (
 func TestTransactionsAreFencedByGenerationAndByID(t *testing.T) {
 	k, ctx := kafkatest.New(t), t.Context()
 	in, out := wire.Partition{Topic: k.Topic("in", 1)}, wire.Partition{Topic: k.Topic("out", 1)}
-	c := connect(t, k, 1<<20)
+	c := connect(t, k.Brokers(), k.Name("group"), 1<<20)
 	var joined cluster.Joined
 	join := func(data string) {
 		var err error
