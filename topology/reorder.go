@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/panestream/panestream/codec"
@@ -26,7 +27,10 @@ func (s Stream[K, V]) Reorder(name string, values codec.Codec[V]) Stream[K, V] {
 		count, _ := counts.Get(c, at.UnixMilli())
 		counts.Delete(c, at.UnixMilli())
 		for n := range count {
-			r, _ := waiting.Get(c, heldID(at, n))
+			r, ok := waiting.Get(c, heldID(at, n))
+			if !ok {
+				return fmt.Errorf("%w: record %d of the %d that wait is missing", wire.ErrCorrupt, n+1, count)
+			}
 			waiting.Delete(c, heldID(at, n))
 			processor.Forward(c, ordered, r)
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/panestream/panestream"
 	"github.com/panestream/panestream/internal/kafkatest"
 	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/topology"
@@ -67,6 +68,42 @@ func TestCallsRunUpToTheLimitInEachKeysOrder(t *testing.T) {
 	}
 	if len(byKey) != keys || tooMany.Load() > 0 {
 		t.Errorf("%d keys; %d calls were past the limit", len(byKey), tooMany.Load())
+	}
+}
+
+func TestATaskThatWaitsForACallHoldsNoOtherBack(t *testing.T) {
+	const each = 2000
+	k := kafkatest.New(t)
+	in, out := k.Topic("in", 2), k.Topic("out", 1)
+	produce := func(partition int32, value string) {
+		var records []*kgo.Record
+		for range each {
+			records = append(records, kafkatest.Record(in, partition, fmt.Sprint("k", len(records)%8), value, time.Time{}))
+		}
+		k.Produce(records...)
+	}
+	var waiting atomic.Bool
+	answered := make(chan struct{})
+	b := topology.New()
+	topology.Call(topology.From(b, text(in), watermark.Bounded(time.Minute)), func(ctx context.Context, r record) (string, error) {
+		if r.Value == "slow" {
+			waiting.Store(true)
+			select {
+			case <-answered:
+			case <-ctx.Done():
+			}
+		}
+		return r.Value, ctx.Err()
+	}, topology.CallTimeout(time.Hour)).To(text(out))
+	produce(0, "slow")
+	start(t, newApp(t, k, b, panestream.Workers(1)))
+	kafkatest.Eventually(t, "a slow call is made", waiting.Load)
+	produce(1, "quick")
+	reader := k.Read(out)
+	reader.Await(each)
+	close(answered)
+	if got := reader.Await(2 * each); string(got[each-1].Value) != "quick" || string(got[each].Value) != "slow" {
+		t.Fatalf("the results change over at %v", kafkatest.Lines(got[each-1:each+1]))
 	}
 }
 
