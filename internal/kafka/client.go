@@ -60,7 +60,6 @@ func (c *Client) options(required ...kgo.Opt) []kgo.Opt {
 		kgo.ClientID(c.cfg.Group),
 		kgo.WithLogger(clientLogger{c.cfg.Logger}),
 		kgo.DisableClientMetrics(),
-		kgo.MetadataMinAge(100 * time.Millisecond),
 		kgo.RetryBackoffFn(func(tries int) time.Duration { return min(10*time.Millisecond<<min(tries, 7), time.Second) }),
 		kgo.ConcurrentTransactionsBackoff(5 * time.Millisecond),
 		// A broker that is shutting down hangs up just as one that wants TLS does.

@@ -49,6 +49,9 @@ func (l *lane) deliver(sent *fetch, resp *kmsg.FetchResponse, err error, interru
 			f.reroute(a.feed)
 		case answers[i].FetchResponseTopicPartition != nil: // a throttled response is empty
 			f.accept(a.feed, answers[i], sent.askedAt, now, i == 0)
+			if len(answers[i].batches) > 0 {
+				l.dataAt = now
+			}
 			caughtUp = caughtUp && a.next >= answers[i].LastStableOffset
 		}
 		a.spec.Wake()

@@ -151,7 +151,7 @@ func (f *fetcher) route() {
 func (f *fetcher) lane(broker int32) *lane {
 	l := f.lanes[broker]
 	if l == nil {
-		l = &lane{fetcher: f, broker: f.client.kgo.Broker(int(broker)), wake: make(chan struct{}, 1)}
+		l = &lane{fetcher: f, broker: f.client.kgo.Broker(int(broker)), wake: make(chan struct{}, 1), dataAt: time.Now()}
 		f.lanes[broker] = l
 		f.running.Go(l.run)
 	}

@@ -14,6 +14,7 @@ import (
 const (
 	longPoll          = 250 * time.Millisecond
 	shortPoll         = 2 * time.Millisecond
+	quietAfter        = 5 * time.Second // without data, after which polls are twice as long
 	worthInterrupting = 30 * time.Millisecond
 	// stalledAfter is how long fetched data lies unread before its reader is
 	// taken to be waiting for another partition.
@@ -27,6 +28,7 @@ type lane struct {
 	fetcher *fetcher
 	broker  *kgo.Broker
 	wake    chan struct{}
+	dataAt  time.Time // when the broker last sent records
 
 	// Under fetcher.mu, while a long poll is in flight.
 	interrupt context.CancelFunc
@@ -92,6 +94,9 @@ func (l *lane) plan(now time.Time) (_ *fetch, starved bool) {
 	f := l.fetcher
 	var feeds []*feed
 	wait, reading, holding := longPoll, false, false
+	if now.Sub(l.dataAt) > quietAfter {
+		wait *= 2
+	}
 	for _, fd := range f.feeds {
 		unread := min(now.Sub(fd.readAt), now.Sub(fd.filledAt))
 		reading = reading || fd.buffered > 0 && unread < stalledAfter

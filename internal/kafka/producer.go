@@ -63,6 +63,7 @@ func (c *Client) Producer(ctx context.Context, spec cluster.ProducerSpec) (clust
 		kgo.TransactionalID(spec.ID),
 		kgo.TransactionTimeout(c.cfg.SessionTimeout),
 		kgo.RecordPartitioner(kgo.ManualPartitioner()),
+		kgo.MetadataMinAge(100*time.Millisecond), // a commit waits for a leader that has moved
 		kgo.ManualFlushing(),
 		kgo.MaxBufferedRecords(1<<30), // the slab is the bound
 		kgo.ProducerBatchMaxBytesFn(func(topic string) int32 { return int32(spec.MaxBatchBytes(topic)) }),

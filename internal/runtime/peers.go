@@ -9,7 +9,11 @@ import (
 	"github.com/panestream/panestream/internal/wire"
 )
 
-const peersInterval = 500
+const (
+	peersInterval = 500
+	// quietAfter is how long the peers stand still before they are read half as often.
+	quietAfter = 5000
+)
 
 // followPeers reads what every source partition has published, for as long as
 // some task has an idle partition that must follow them.
@@ -20,6 +24,7 @@ func (in *Instance) followPeers(ctx context.Context) error {
 		interval = min(interval, max(in.IdleTimeout/4, 20))
 	}
 	var retry backoff
+	var movedAt int64
 	for timer := in.Host.NewSignal(); ctx.Err() == nil; {
 		var wanted bool
 		if in.locked(func() { wanted = slices.ContainsFunc(in.slots, func(s *slot) bool { return s.wantsPeer }) }); !wanted {
@@ -34,12 +39,19 @@ func (in *Instance) followPeers(ctx context.Context) error {
 		} else {
 			retry.succeeded()
 			in.locked(func() {
+				if !slices.Equal(peers, in.peers) {
+					movedAt = in.Host.Now()
+				}
 				// The clock is coarse: a proof asked for in this same millisecond may be the earlier.
 				in.peers, in.peersReadAt = peers, in.Host.Now()+1
 				in.wakeWorkers()
 			})
 		}
-		timer.Wait(ctx, in.Host.Now()+interval)
+		next := in.Host.Now() + interval
+		if next > movedAt+quietAfter {
+			next += interval
+		}
+		timer.Wait(ctx, next)
 	}
 	return nil
 }
