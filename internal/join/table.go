@@ -14,8 +14,8 @@ import (
 type Table[V any] struct {
 	Name   string
 	Values codec.Codec[V]
-	// History is how far behind the watermark older versions are kept, and
-	// Lateness how far behind it a deletion is remembered.
+	// History is how far behind the watermark, and that of its readers, older versions
+	// are kept. Lateness is how far behind it a deletion is remembered.
 	History, Lateness int64
 }
 
@@ -148,10 +148,10 @@ func (s *rows[V]) set(m *flow.Meta, next version[V]) {
 
 func (s *rows[V]) advance(in []int64) (int64, bool) {
 	watermark := slices.Min(in)
-	horizon := wire.Shift(watermark, -max(s.History, s.Lateness))
+	slowest := watermark
 	for _, hold := range s.holds {
-		horizon = min(horizon, *hold)
+		slowest = min(slowest, *hold)
 	}
-	*s.horizon = max(*s.horizon, horizon)
+	*s.horizon = max(*s.horizon, wire.Shift(slowest, -max(s.History, s.Lateness)))
 	return watermark, s.prunes.Fire(*s.horizon, s.prune)
 }

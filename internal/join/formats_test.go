@@ -1,0 +1,101 @@
+package join
+
+import (
+	"bytes"
+	"encoding/hex"
+	"reflect"
+	"testing"
+
+	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/wire"
+)
+
+// A format is one of the encodings that outlive a process, with a sample.
+type format struct {
+	name, golden string
+	sample       func() ([]byte, error)
+	// recode decodes and encodes again. It returns what was decoded too.
+	recode func([]byte) (decoded any, _ []byte, _ error)
+}
+
+func formatOf[T any](c codec.Codec[T], sample T, golden string) format {
+	return format{c.Format(), golden, func() ([]byte, error) { return c.Append(nil, sample) }, func(data []byte) (any, []byte, error) {
+		value, err := c.Decode(data)
+		if err != nil {
+			return nil, nil, err
+		}
+		again, err := c.Append(nil, value)
+		return value, again, err
+	}}
+}
+
+var parkedCodec = codec.New("parked",
+	func(dst []byte, p parked) ([]byte, error) {
+		return append(dst, park(&p.meta, p.envelope.Payload)...), nil
+	},
+	func(data []byte) (p parked, _ error) {
+		err := p.parse(data)
+		return parked{p.meta, wire.Envelope{Payload: append([]byte{}, p.envelope.Payload...)}}, err
+	})
+
+func formats() []format {
+	two := run[string]{chunks: 3}
+	two.add(&item[string]{time: -1}, []byte("a"))
+	two.add(&item[string]{time: 64}, []byte{})
+	waiting := parked{
+		flow.Meta{Tags: wire.Tags{Time: 5}, Key: []byte("k"), Headers: []wire.Header{{Key: "h"}}}, wire.Envelope{Payload: []byte("v")},
+	}
+	return []format{
+		formatOf(runCodec[string]{}, two, "06"+"010261"+"800101"),
+		formatOf(spanCodec, span{1, 2}, "0204"),
+		formatOf(rowCodec[string]{}, row[string]{version: version[string]{time: 5, data: []byte("v")}, older: true}, "030a76"),
+		formatOf(rowCodec[string]{}, row[string]{version: version[string]{time: 5, data: []byte{}}}, "010a"),
+		formatOf(rowCodec[string]{}, row[string]{version: version[string]{time: -5}}, "0009"),
+		formatOf(totalCodec[string]{codec.String}, total[string]{2, "s"}, "0473"),
+		formatOf(ChangeCodec(codec.String), Change[string]{New: new("")}, "0001"),
+		formatOf(ChangeCodec(codec.String), Change[string]{new("a"), new("b")}, "02610262"),
+		formatOf(RequestCodec, Request{[]byte("k"), true}, "016b"),
+		formatOf(ResponseCodec(codec.String), Response[string]{[]byte("k"), new("r")}, "02726b"),
+		formatOf(parkedCodec, waiting, "026b"+"01026800"+"01010a76"),
+	}
+}
+
+// If this fails, state that a release has written can no longer be read.
+func TestStoredFormatsKeepTheirBytes(t *testing.T) {
+	for _, f := range formats() {
+		data, err := f.sample()
+		if got := hex.EncodeToString(data); err != nil || got != f.golden {
+			t.Errorf("%s is written as %s (%v), want %s", f.name, got, err, f.golden)
+		}
+		if _, again, err := f.recode(data); err != nil || !bytes.Equal(again, data) {
+			t.Errorf("%s %x is read back as %x (%v)", f.name, data, again, err)
+		}
+	}
+}
+
+func FuzzStoredFormats(f *testing.F) {
+	all := formats()
+	for _, format := range all {
+		data, _ := hex.DecodeString(format.golden)
+		f.Add(data)
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		for _, format := range all {
+			first, encoded, err := format.recode(data)
+			if err != nil {
+				continue
+			}
+			if r, ok := first.(run[string]); ok {
+				copied := r
+				copied.decode("fuzz", codec.String)
+				if len(r.data) > 0 && len(copied.items) == 0 {
+					t.Errorf("the run %x has no items", data)
+				}
+			}
+			if second, _, err := format.recode(encoded); err != nil || !reflect.DeepEqual(first, second) {
+				t.Errorf("%s: %x is %+v, and written again it is %+v (%v)", format.name, data, first, second, err)
+			}
+		}
+	})
+}
