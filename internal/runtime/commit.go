@@ -23,6 +23,9 @@ func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
 		w.commitAt = began + w.CommitInterval
 		return false, nil
 	}
+	if err := w.checkSources(ctx, c.Offsets); err != nil {
+		return false, err
+	}
 	ends, err := w.transact(ctx, c)
 	if err != nil {
 		return true, w.recover(ctx, c, err)
