@@ -39,6 +39,9 @@ type Node struct {
 	exited chan struct{}
 }
 
+// nodePatience is longer than Patience, since a JVM on a busy machine starts very slowly.
+const nodePatience = 4 * Patience
+
 // quickSettings make a cluster notice a dead node, or a dead producer, in seconds.
 var quickSettings = []string{
 	"broker.heartbeat.interval.ms=500",
@@ -80,7 +83,7 @@ func StartCluster(t testing.TB, nodes int, settings ...string) *Cluster {
 // AwaitHealthy waits until every node is a member and every replica is in sync.
 func (c *Cluster) AwaitHealthy() {
 	c.t.Helper()
-	Eventually(c.t, "every node is up and in sync", func() bool {
+	Within(c.t, nodePatience, "every node is up and in sync", func() bool {
 		meta, err := c.Admin.Metadata(c.Context())
 		healthy := err == nil && len(meta.Brokers) == len(c.Nodes)
 		meta.Topics.EachPartition(func(p kadm.PartitionDetail) {
@@ -127,7 +130,7 @@ func (n *Node) Await() {
 	client, err := kgo.NewClient(kgo.SeedBrokers(n.Addr))
 	check(n.t, err)
 	defer client.Close()
-	Eventually(n.t, "Kafka answers on "+n.Addr, func() bool {
+	Within(n.t, nodePatience, "Kafka answers on "+n.Addr, func() bool {
 		select {
 		case <-n.exited:
 			n.t.Fatalf("Kafka node %d exited:\n%s", n.ID, n.Log())
@@ -145,7 +148,7 @@ func (n *Node) Stop() {
 	_ = n.cmd.Process.Signal(syscall.SIGTERM) // it may have exited
 	select {
 	case <-n.exited:
-	case <-time.After(Patience):
+	case <-time.After(nodePatience):
 		n.t.Fatalf("Kafka node %d did not stop:\n%s", n.ID, n.Log())
 	}
 }

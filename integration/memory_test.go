@@ -1,0 +1,90 @@
+//go:build linux
+
+package integration
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+)
+
+var full = flag.Bool("full", false, "run S5 with a 2 GB changelog and a 256 MiB budget")
+
+// allowedMemory is the resident size that a budget may come to. Go's collector
+// lets the heap grow to twice what is live, and the program itself takes some.
+func allowedMemory(budget int64) int64 { return 2*budget + 64<<20 }
+
+// checkPeak compares a running process's greatest resident size with its budget.
+func (in *instance) checkPeak(during string) {
+	w := in.w
+	w.t.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", in.process.Pid))
+	w.check(err)
+	_, text, _ := strings.Cut(string(status), "VmHWM:")
+	var kib int64
+	_, err = fmt.Sscan(text, &kib)
+	w.check(err)
+	w.t.Logf("%s: a peak of %d MiB with a budget of %d MiB", during, kib>>10, w.Memory>>20)
+	if kib<<10 > allowedMemory(w.Memory) {
+		w.t.Errorf("that is past the %d MiB allowed", allowedMemory(w.Memory)>>20)
+	}
+}
+
+func skipUnderRace(t *testing.T) {
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("the race detector multiplies a process's memory")
+	}
+}
+
+func TestS5StateFarBeyondTheBudget(t *testing.T) {
+	skipUnderRace(t)
+	const bytes = 4096
+	w := newWorld(t, 4)
+	w.Hoard, w.Memory, w.Session = 1, 16<<20, 30*time.Second
+	size := 160 << 20
+	if *full {
+		w.Memory, w.patience, size = 256<<20, 20*time.Minute, 2<<30
+	}
+	w.hoard(size/bytes, bytes, 4)
+	in := w.spawn()
+	w.settle()
+	in.checkPeak("building the state from a backlog")
+	in.stop()
+	w.check(os.RemoveAll(in.dir))
+
+	in = w.spawn()
+	w.sendAll("x@10=arm")
+	w.settle()
+	in.checkPeak("restoring it")
+	w.expectHoard(size/bytes, bytes)
+	in.checkPeak("firing all of it")
+}
+
+func TestS5MemoryDoesNotGrowWithPartitions(t *testing.T) {
+	skipUnderRace(t)
+	t.Parallel()
+	const values, bytes = 4096, 2048
+	many := int32(32)
+	if *full {
+		many = 256
+	}
+	for _, partitions := range []int32{8, many} {
+		t.Run(fmt.Sprint(partitions), func(t *testing.T) {
+			w := newWorld(t, partitions)
+			w.Hoard, w.Memory, w.Session = 4, 16<<20, 30*time.Second
+			w.hoard(values, bytes, int(partitions))
+			in := w.spawn()
+			w.settle()
+			in.checkPeak("building four stores")
+			in.stop()
+			in = w.spawn()
+			w.expectHoard(values, bytes)
+			in.checkPeak("restoring and firing them")
+		})
+	}
+}
