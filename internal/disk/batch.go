@@ -25,7 +25,7 @@ const (
 	tableBytes   = 2 << 20
 
 	stagingDir = "staging"
-	entryCost  = 16
+	entryCost  = 24
 )
 
 type batch struct {
@@ -40,6 +40,7 @@ type batch struct {
 }
 
 type entry struct {
+	word     uint64 // eight bytes of the key, while sorting
 	at       int
 	keyLen   int32
 	valueLen int32 // -1 deletes
@@ -94,12 +95,7 @@ func (b *batch) Apply() error {
 		return err
 	}
 	// Sorted, they also enter a memtable several times faster.
-	slices.SortFunc(b.entries, func(x, y entry) int {
-		if order := bytes.Compare(b.key(x), b.key(y)); order != 0 {
-			return order
-		}
-		return cmp.Compare(y.at, x.at) // the latest first
-	})
+	b.sort(b.entries, 0)
 	b.entries = slices.CompactFunc(b.entries, func(x, y entry) bool { return bytes.Equal(b.key(x), b.key(y)) })
 
 	var err error
@@ -116,6 +112,34 @@ func (b *batch) Apply() error {
 		b.db.mu.Unlock()
 	}
 	return err
+}
+
+// sort orders entries whose keys agree in their first bytes by key, and the
+// latest first. It compares eight bytes at a time, copied into the entries,
+// since keys share long prefixes and lie all over memory.
+func (b *batch) sort(entries []entry, agreed int) {
+	if len(entries) < 8 || slices.ContainsFunc(entries, func(e entry) bool { return int(e.keyLen) == agreed }) {
+		slices.SortFunc(entries, func(x, y entry) int {
+			return cmp.Or(bytes.Compare(b.key(x), b.key(y)), cmp.Compare(y.at, x.at))
+		})
+		return
+	}
+	for i, e := range entries {
+		var word [8]byte
+		copy(word[:], b.key(e)[agreed:])
+		entries[i].word = binary.BigEndian.Uint64(word[:])
+	}
+	slices.SortFunc(entries, func(x, y entry) int { return cmp.Compare(x.word, y.word) })
+	for len(entries) > 0 {
+		n, shortest := 1, entries[0].keyLen
+		for ; n < len(entries) && entries[n].word == entries[0].word; n++ {
+			shortest = min(shortest, entries[n].keyLen)
+		}
+		if n > 1 {
+			b.sort(entries[:n], min(agreed+8, int(shortest)))
+		}
+		entries = entries[n:]
+	}
 }
 
 func (b *batch) each(set func(key, value []byte) error, remove func(key []byte) error) (err error) {

@@ -64,7 +64,9 @@ func TestReadsMatchMemoryThroughBatchesTablesDropsAndReopening(t *testing.T) {
 	db, random := must(dir.Open(testMemory)), rand.New(rand.NewPCG(1, 1))
 	defer func() { noError(t, db.Close()) }()
 	model := map[wire.Partition]*changelog.Memory{p0: changelog.NewMemory(), p1: changelog.NewMemory()}
-	key := func() []byte { return fmt.Appendf(nil, "%x", random.IntN(1<<random.IntN(24))) }
+	key := func() []byte {
+		return append(fmt.Appendf(nil, "%x", random.IntN(1<<random.IntN(24))), make([]byte, random.IntN(3)*5)...)
+	}
 	for round := range int64(12) {
 		b, entries := db.NewBatch(), 50
 		if round%4 == 1 {

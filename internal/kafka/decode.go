@@ -22,11 +22,12 @@ type decoder struct {
 	headers  []wire.Header
 	names    map[string]string // header names, so that each is allocated once
 
-	body       []byte // the records that are left
-	left       int
-	base, time int64
-	appendTime bool
-	legacy     []*kgo.Record
+	body             []byte // the records that are left
+	left             int
+	base, time       int64
+	delta, lastDelta int64 // from base, of the record before and of the batch's last
+	appendTime       bool
+	legacy           []*kgo.Record
 }
 
 // open starts on a batch that split has checked.
@@ -40,6 +41,7 @@ func (d *decoder) open(b []byte) (err error) {
 	}
 	attributes := b[atAttributes+1]
 	d.base, d.time = int64At(b, 0), int64At(b, atFirstTime)
+	d.delta, d.lastDelta = -1, int64(int32At(b, atLastDelta))
 	if d.appendTime = attributes&attrAppendTime != 0; d.appendTime {
 		d.time = int64At(b, atMaxTime)
 	}
@@ -82,7 +84,10 @@ func (d *decoder) read() ([]wire.Record, error) {
 			r.Timestamp = d.time
 		}
 		delta, at = varint(b, at)
-		r.Offset = d.base + delta
+		if delta <= d.delta || delta > d.lastDelta {
+			return nil, errMalformed
+		}
+		r.Offset, d.delta = d.base+delta, delta
 		size, at = varint(b, at)
 		r.Key, at = field(b, at, size)
 		size, at = varint(b, at)
