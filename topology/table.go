@@ -79,7 +79,7 @@ func declareTable[K, V any](step *plan.Step, rows *join.Table[V], keys codec.Cod
 	rows.Lateness = in.lateness
 	step.Name, step.Outputs, step.Final = rows.Name, 1, true
 	step.Shape = fmt.Sprintf("%s%s; rows as %s; keys as %s; %s", step.Kind, step.Shape, formatOf(rows.Values), formatOf(keys), join.Layout)
-	step.Query = join.Query[V]{Keys: keys, Table: rows, Shape: step.Shape}
+	step.Query = join.Query[V]{Table: rows}
 	g := declare(step, inputs...)
 	g.Fail(step, need(rows.Values != nil, "value codec"))
 	changes := Stream[K, join.Change[V]]{g, plan.Port{Step: step}, keys, traits{global: in.global, lateness: in.lateness, placed: true}}
