@@ -69,6 +69,10 @@ func TestS4ALongRestoreHoldsNothingUpAndResumes(t *testing.T) {
 	if read := in.metric("restored_records_total"); read == 0 || read > values*3/4 {
 		t.Errorf("the second process restored %v of %d entries", read, values)
 	}
+	// The window is six times its task's memory, and each commit should emit a good part of that.
+	if commits := in.network.transactions.Load(); commits > values/20 {
+		t.Errorf("%d panes took %d commits", values, commits)
+	}
 }
 
 func TestAStandbyTakesOverWithoutARestore(t *testing.T) {

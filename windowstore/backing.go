@@ -103,9 +103,12 @@ func (t *Table[S]) measure(e *entry[S], encoded int) {
 func (t *Table[S]) loadFrom(dst []uint32, group, from []byte, limit int) (loaded []uint32, next []byte) {
 	prefix := bytes.Clone(t.groupPrefix(string(group)))
 	end, seen := successor(prefix), 0
+	// Entries that filled the pool would be evicted after the first was visited.
+	pool := t.store.account.Pool
+	enough := min(pool.Size, pool.Used+pool.Size/8)
 	t.store.must(t.store.replica.Scan(append(prefix, from...), end, func(key, record []byte) bool {
 		member := key[len(prefix):]
-		if seen == limit || limit > 0 && seen > 0 && t.store.account.Pool.Full() {
+		if seen == limit || limit > 0 && seen > 0 && pool.Used > enough {
 			next = bytes.Clone(member)
 			return false
 		}
