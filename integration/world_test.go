@@ -40,6 +40,11 @@ func worldOn(t *testing.T, k *kafkatest.Kafka, partitions int32) *world {
 		Size: time.Minute, Idle: time.Hour, Session: 6 * time.Second,
 	}}
 	w.results = k.Read(w.Out)
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("there were %d results", len(w.results.Poll()))
+		}
+	})
 	return w
 }
 
