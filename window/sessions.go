@@ -12,7 +12,9 @@ import (
 // come, so sessions are [Retracting] unless another mode is chosen.
 func Sessions(gap time.Duration) Kind {
 	millis, err := pane.Millis("the session gap", gap, time.Millisecond)
-	return builtIn(sessions[struct{}]{longest: millis}, err, "sessions %s", pane.Duration(millis))
+	k := builtIn(sessions[struct{}]{longest: millis}, err, "sessions %s", pane.Duration(millis))
+	k.declared.Disjoint = true
+	return k
 }
 
 // SessionsBy is like [Sessions], but each record says how long to wait for the
@@ -23,7 +25,7 @@ func SessionsBy[V any](longest time.Duration, gap func(V) time.Duration) Kind {
 		err = errors.New("window.SessionsBy needs a function")
 	}
 	k := Define("sessions by record", sessions[V]{millis, gap})
-	k.declared.Err = err
+	k.declared.Err, k.declared.Disjoint = err, true
 	return k
 }
 

@@ -14,6 +14,9 @@ import (
 // heapPerByte estimates a decoded value's memory from its encoded size.
 const heapPerByte = 2
 
+// A padded codec's values take memory that their encoded size does not show.
+type padded[S any] interface{ Overhead(*S) int }
+
 // successor returns the least key after all that start with prefix, whose first
 // byte is never 0xff.
 func successor(prefix []byte) []byte {
@@ -92,14 +95,19 @@ func (t *Table[S]) decode(key, record []byte) (value S, size, parts int) {
 }
 
 func (t *Table[S]) measure(e *entry[S], encoded int) {
-	if !t.flat {
-		t.cache.setHeap(e, heapPerByte*encoded)
+	if t.flat {
+		return
 	}
+	heap := heapPerByte * encoded
+	if t.padded != nil {
+		heap += t.padded.Overhead(&e.value)
+	}
+	t.cache.setHeap(e, heap)
 }
 
-// loadFrom caches up to limit of a group's entries, from the member from on. It
-// appends their numbers, and returns the member at
-// which to go on, or nil at the group's end.
+// loadFrom caches up to limit of a group's entries, from the member from on,
+// and with a limit it leaves most of the memory for the work on them. It appends
+// their numbers, and returns the member at which to go on, or nil at the group's end.
 func (t *Table[S]) loadFrom(dst []uint32, group, from []byte, limit int) (loaded []uint32, next []byte) {
 	prefix := bytes.Clone(t.groupPrefix(string(group)))
 	end, seen := successor(prefix), 0

@@ -30,7 +30,8 @@ type Sweep[S any] struct {
 	queue    []uint32
 	queued   int    // the position in queue
 	cursor   []byte // the next member to read from the replica; nil when it is read
-	resume   []byte // the member from which queue was read; empty if it came from the cache
+	resume   []byte // the member at which to go on if queue is lost
+	sorted   bool   // queue came from the replica, so it is in order
 	refilled bool   // something was added at or before current
 
 	// What the replica answered when last asked for its first group from a point on.
@@ -145,7 +146,7 @@ func (s *Sweep[S]) enter(t int64) bool {
 		return false
 	}
 	copy(s.from, s.current)
-	s.visiting, s.refilled, s.cursor, s.resume = true, false, nil, s.resume[:0]
+	s.visiting, s.refilled, s.cursor, s.resume, s.sorted = true, false, nil, s.resume[:0], false
 	s.queue, s.queued = s.table.members(s.queue[:0], s.table.findGroup(s.current)), 0
 	if s.table.groupIsCold(s.current) {
 		s.cursor = []byte{}
@@ -190,6 +191,9 @@ func (s *Sweep[S]) visitGroup(visit func(group, key []byte, value *S)) bool {
 				visit(s.current, key, &e.value)
 			}
 			if t.store.account.Pool.Full() {
+				if s.sorted {
+					s.resume = append(append(s.resume[:0], key...), 0)
+				}
 				return false
 			}
 		}
@@ -199,7 +203,7 @@ func (s *Sweep[S]) visitGroup(visit func(group, key []byte, value *S)) bool {
 		const chunk = 1024
 		s.resume = append(s.resume[:0], s.cursor...)
 		s.queue, s.cursor = t.loadFrom(s.queue[:0], s.current, s.cursor, chunk)
-		s.queued = 0
+		s.queued, s.sorted = 0, true
 	}
 }
 

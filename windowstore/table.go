@@ -18,7 +18,8 @@ type Table[S any] struct {
 	store  *Store
 	prefix []byte
 	codec  codec.Codec[S]
-	flat   bool // values point to nothing
+	flat   bool      // values point to nothing
+	padded padded[S] // or nil
 
 	cache      cache[S]
 	groups     map[string]*group
@@ -42,6 +43,7 @@ func NewTable[S any](s *Store, name string, values codec.Codec[S], flat bool) *T
 		store: s, codec: values, flat: flat, groups: map[string]*group{},
 		cache: cache[S]{account: s.account, seed: maphash.MakeSeed()},
 	}
+	t.padded, _ = values.(padded[S])
 	t.attach(name)
 	s.tables = append(s.tables, t)
 	return t

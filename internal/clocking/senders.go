@@ -11,15 +11,27 @@ import (
 type Senders struct {
 	marks  []int64
 	holder int32
+
+	// A stage has fewer tasks once its input is a smaller topic, and the others
+	// never report again. A lower count alone does not tell that from a stale
+	// report while a topic grows, so it is sender 0's own count that must fall.
+	stated  int // by sender 0, in its latest report
+	retired int // the senders at the end of marks that are left out
 }
 
 // Report takes the marks of one record, which also says how many senders there are.
 func (s *Senders) Report(senders int32, marks []wire.Mark) {
 	rescan := len(s.marks) < int(senders)
 	for len(s.marks) < int(senders) {
-		s.marks = append(s.marks, wire.NoTime)
+		s.marks, s.retired = append(s.marks, wire.NoTime), 0
 	}
 	for _, m := range marks {
+		if count := int(senders); m.Sender == 0 && count != s.stated {
+			if count < s.stated || s.retired > 0 {
+				s.retired, rescan = len(s.marks)-count, true
+			}
+			s.stated = count
+		}
 		if m.Watermark > s.marks[m.Sender] {
 			s.marks[m.Sender], rescan = m.Watermark, rescan || m.Sender == s.holder
 		}
@@ -31,7 +43,7 @@ func (s *Senders) Report(senders int32, marks []wire.Mark) {
 
 func (s *Senders) findHolder() {
 	s.holder = 0
-	for sender, mark := range s.marks {
+	for sender, mark := range s.marks[:len(s.marks)-s.retired] {
 		if mark < s.marks[s.holder] {
 			s.holder = int32(sender)
 		}
@@ -46,12 +58,16 @@ func (s *Senders) Least() (watermark int64, holder int32) {
 	return s.marks[s.holder], s.holder
 }
 
-// Append encodes the marks, each as its distance from the one before.
+// Append encodes the marks, each as its distance from the one before, and then
+// sender 0's count and the number retired, unless that count is theirs.
 func (s *Senders) Append(dst []byte) []byte {
 	dst = binary.AppendUvarint(dst, uint64(len(s.marks)))
 	previous := int64(0)
 	for _, mark := range s.marks {
 		dst, previous = binary.AppendVarint(dst, mark-previous), mark
+	}
+	if s.stated != len(s.marks) {
+		dst = binary.AppendUvarint(binary.AppendUvarint(dst, uint64(s.stated)), uint64(s.retired))
 	}
 	return dst
 }
@@ -64,6 +80,13 @@ func (s *Senders) Load(data []byte) error {
 	for i := range s.marks {
 		previous += r.Int()
 		s.marks[i] = previous
+	}
+	if s.stated, s.retired = len(s.marks), 0; len(r.Rest) > 0 {
+		stated, retired := r.Uint(), r.Uint()
+		if count := uint64(len(s.marks)); stated > count || retired >= count {
+			return wire.ErrCorrupt
+		}
+		s.stated, s.retired = int(stated), int(retired)
 	}
 	s.findHolder()
 	return r.Err()

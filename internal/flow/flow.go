@@ -60,10 +60,8 @@ type Operator struct {
 
 // An Inlet turns one partition's records into a stream, and derives its watermark.
 type Inlet interface {
-	// Read passes a record on, and returns the partition's watermark. If the
-	// record carries a watermark that must take effect first, Read takes only
-	// that, and is called with the same record again.
-	Read(r *wire.Record) (watermark int64, consumed bool)
+	// Read passes a record on, and returns the partition's watermark.
+	Read(r *wire.Record) (watermark int64, took Took)
 	// CaughtUp returns the watermark that the clock allows, given a proof that
 	// the partition was caught up at a clock reading.
 	CaughtUp(provenAt int64) int64
@@ -73,6 +71,16 @@ type Inlet interface {
 	Append(dst []byte) ([]byte, error)
 	Load(data []byte) error
 }
+
+// Took is what an inlet took from a record.
+type Took uint8
+
+// What there is to take.
+const (
+	TookData  Took = iota
+	TookMarks      // it held watermarks only
+	TookPart       // its watermark must take effect before its data, so it is read again
+)
 
 // A Site is a step's place in a task that is opening.
 type Site struct {

@@ -57,6 +57,11 @@ func Emit[V any](site *Site, m *Meta, compute func() V, out Receiver[V]) bool {
 func Guard(site *Site, m *Meta, work func()) (why *fault.Rejection) {
 	if site.Doomed.Any() {
 		if why = site.Doomed.Take(identify(site, m)); why != nil {
+			// Each replay repeats the firing so far. Firings pause only for want of
+			// memory, so taking it all has this part committed before the next fails.
+			if len(site.Doomed.taken) == failuresPerCommit {
+				site.Outbox.Account.Add(site.Pool.Size)
+			}
 			return why
 		}
 	}
@@ -80,6 +85,8 @@ func Guard(site *Site, m *Meta, work func()) (why *fault.Rejection) {
 	work()
 	return nil
 }
+
+const failuresPerCommit = 16
 
 func identify(site *Site, m *Meta) string { return fmt.Sprintf("%s %v %s", site.Name, m.Tags, m.Key) }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"unsafe"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/pane"
@@ -55,6 +56,16 @@ func (c *cell[A]) needExtra() *extra {
 type cellCodec[A any] struct{ state codec.Codec[A] }
 
 func (cellCodec[A]) Format() string { return "cell" }
+
+func (cellCodec[A]) Overhead(c *cell[A]) int { return c.overhead() }
+
+func (c *cell[A]) overhead() int {
+	x := c.extra
+	if x == nil {
+		return 0
+	}
+	return int(unsafe.Sizeof(*x)) + 8*cap(x.trigger.Seen) + cap(x.standing)*int(unsafe.Sizeof(standing{}))
+}
 
 func (f cellCodec[A]) Append(dst []byte, c cell[A]) ([]byte, error) {
 	if c.extra == nil {

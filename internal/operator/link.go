@@ -36,7 +36,7 @@ type linkReader[V any] struct {
 	meta   flow.Meta
 }
 
-func (in *linkReader[V]) Read(r *wire.Record) (int64, bool) {
+func (in *linkReader[V]) Read(r *wire.Record) (int64, flow.Took) {
 	result, err := wire.ParseResult(r)
 	if err != nil {
 		fault.Reject(wire.Undecodable, err)
@@ -47,14 +47,14 @@ func (in *linkReader[V]) Read(r *wire.Record) (int64, bool) {
 				"so retractions could come too late; pass FromLink at least the writer's",
 				wire.ErrIncompatible, in.from.Topic, pane.Duration(in.envelope.Lateness), pane.Duration(in.Lateness)))
 		}
-		return in.watermark(), true
+		return in.watermark(), flow.TookMarks
 	}
 	if t := result.Time; t < -wire.MaxEventTime || t > wire.MaxEventTime && result.Bounded() {
 		fault.Reject(wire.BadTimestamp, errors.New("the event time is out of range; only a link sink may write to a link"))
 	}
 	if result.Time < in.ctx.From || result.Time >= in.ctx.To {
 		in.ctx.Outside++
-		return in.watermark(), true
+		return in.watermark(), flow.TookData
 	}
 	m := &in.meta
 	m.Tags, m.Key, m.Size, m.Record, m.From, m.Headers = result.Tags, result.Key, len(result.Value), r, &in.from, m.Headers[:0]
@@ -67,5 +67,5 @@ func (in *linkReader[V]) Read(r *wire.Record) (int64, bool) {
 		in.CheckKey(m)
 	}
 	in.out(m, in.values.Decode(result.Value))
-	return in.watermark(), true
+	return in.watermark(), flow.TookData
 }

@@ -116,10 +116,12 @@ type repartitionReader[V any] struct {
 	meta   flow.Meta
 }
 
-func (in *repartitionReader[V]) Read(r *wire.Record) (int64, bool) {
+func (in *repartitionReader[V]) Read(r *wire.Record) (int64, flow.Took) {
 	e := &in.envelope
-	if raised := in.open(r.Value); raised || !e.HasPayload {
-		return in.watermark(), !e.HasPayload
+	if raised := in.open(r.Value); !e.HasPayload {
+		return in.watermark(), flow.TookMarks
+	} else if raised {
+		return in.watermark(), flow.TookPart
 	}
 	m := &in.meta
 	m.Tags, m.Key, m.Headers, m.Size, m.Record, m.From = e.Tags, r.Key, r.Headers, len(e.Payload), r, &in.from
@@ -136,5 +138,5 @@ func (in *repartitionReader[V]) Read(r *wire.Record) (int64, bool) {
 			"run the previous topology until the topic is read to its end, or reprocess with `panestream reset`",
 			wire.ErrIncompatible, in.from.Topic, e.Step))
 	}
-	return in.watermark(), true
+	return in.watermark(), flow.TookData
 }

@@ -1,12 +1,10 @@
 package operator
 
 import (
-	"cmp"
-	"encoding/binary"
 	"fmt"
 	"slices"
+	"sort"
 
-	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/pane"
@@ -66,12 +64,24 @@ func newSessions[V, A, R any](p *panes[V, A, R]) *sessions[V, A, R] {
 
 func (s *sessions[V, A, R]) editExisting(key []byte, w window.Window) *cell[A] {
 	if k := s.keys.Get(nil, key); k != nil {
-		if i := slices.IndexFunc(k.live, func(live session[A]) bool { return live.Window == w }); i >= 0 {
-			s.keys.Edit(nil, key)
-			return &k.live[i].cell
+		for i := startingFrom(k.live, w.Start); i < len(k.live) && k.live[i].Start == w.Start; i++ {
+			if k.live[i].End == w.End {
+				s.keys.Edit(nil, key)
+				return &k.live[i].cell
+			}
 		}
 	}
 	return nil
+}
+
+// startingFrom returns the position of the first window that starts at or after t.
+func startingFrom[A any](live []session[A], t int64) int {
+	return sort.Search(len(live), func(i int) bool { return live[i].Start >= t })
+}
+
+// endingAfter returns the position of the first disjoint window that ends after t.
+func endingAfter[A any](live []session[A], t int64) int {
+	return sort.Search(len(live), func(i int) bool { return live[i].End > t })
 }
 
 func (s *sessions[V, A, R]) receive(m *flow.Meta, value V) {
@@ -110,6 +120,12 @@ func (s *sessions[V, A, R]) receive(m *flow.Meta, value V) {
 // grow merges a proposal with every live window that takes it, and lists those in s.parts.
 func (s *sessions[V, A, R]) grow(live []session[A], w window.Window) window.Window {
 	s.parts = s.parts[:0]
+	if s.Kind.Disjoint {
+		for i := endingAfter(live, w.Start); i < len(live) && live[i].Start < w.End; i++ {
+			s.parts, w = append(s.parts, i), window.Window{Start: min(w.Start, live[i].Start), End: max(w.End, live[i].End)}
+		}
+		return w
+	}
 	for grown := true; grown; {
 		grown = false
 		for i := range live {
@@ -175,7 +191,7 @@ func (s *sessions[V, A, R]) merge(key []byte, k *keySessions[A], w window.Window
 	if len(s.parts) == 0 {
 		s.site.Store.Charge(sessionBytes)
 	}
-	at, _ := slices.BinarySearchFunc(k.live, w.Start, func(live session[A], start int64) int { return cmp.Compare(live.Start, start) })
+	at := startingFrom(k.live, w.Start)
 	k.live = slices.Insert(k.live, at, merged)
 	return &k.live[at].cell
 }
@@ -196,6 +212,50 @@ func (s *sessions[V, A, R]) advance() bool {
 
 func (s *sessions[V, A, R]) wake(_ int64, key []byte) {
 	k, _ := s.keys.Edit(nil, key)
+	var next int64
+	if s.Kind.Disjoint {
+		next = s.attendInOrder(key, k)
+	} else {
+		next = s.attendAll(key, k)
+	}
+	if len(k.live) == 0 {
+		// By then any record before the expired end would be too late on its own account.
+		if next = wire.Shift(k.expiredEnd, s.longest+s.Lateness); next <= *s.watermark {
+			s.keys.Delete(nil, key)
+			return
+		}
+	}
+	k.wake = next
+	s.timers.Set(next, key)
+}
+
+// attendInOrder is attendAll for disjoint windows. They end in the order in
+// which they start, so those that are due can be searched for.
+func (s *sessions[V, A, R]) attendInOrder(key []byte, k *keySessions[A]) (next int64) {
+	expired := endingAfter(k.live, *s.expired)
+	for i := range expired {
+		s.expire(key, k.live[i].Window, &k.live[i].cell)
+		k.expiredEnd = max(k.expiredEnd, k.live[i].End)
+	}
+	k.live = dropFirst(k.live, expired)
+	open := endingAfter(k.live, *s.watermark)
+	// A window that is not complete ends no sooner than the timer.
+	for i := endingAfter(k.live, k.wake-1); i < open; i++ {
+		if live := &k.live[i]; live.flags&complete == 0 {
+			s.complete(key, live.Window, &live.cell)
+		}
+	}
+	if next = wire.EndOfTime; open > 0 {
+		next = s.due(k.live[0].Window, &k.live[0].cell)
+	}
+	if open < len(k.live) {
+		next = min(next, k.live[open].End)
+	}
+	return next
+}
+
+// attendAll completes and expires a key's windows, and returns when one is next due.
+func (s *sessions[V, A, R]) attendAll(key []byte, k *keySessions[A]) int64 {
 	next, kept := wire.EndOfTime, k.live[:0]
 	for i := range k.live {
 		live := &k.live[i]
@@ -210,37 +270,6 @@ func (s *sessions[V, A, R]) wake(_ int64, key []byte) {
 		next, kept = min(next, s.due(live.Window, &live.cell)), append(kept, *live)
 	}
 	clear(k.live[len(kept):])
-	if k.live = kept; len(kept) == 0 {
-		// By then any record before the expired end would be too late on its own account.
-		if next = wire.Shift(k.expiredEnd, s.longest+s.Lateness); next <= *s.watermark {
-			s.keys.Delete(nil, key)
-			return
-		}
-	}
-	k.wake = next
-	s.timers.Set(next, key)
-}
-
-type sessionsCodec[A any] struct{ cells codec.Codec[cell[A]] }
-
-func (sessionsCodec[A]) Format() string { return "sessions" }
-
-func (f sessionsCodec[A]) Append(dst []byte, k keySessions[A]) (_ []byte, err error) {
-	dst = binary.AppendVarint(binary.AppendVarint(dst, k.wake), k.expiredEnd)
-	dst = binary.AppendUvarint(dst, uint64(len(k.live)))
-	for _, live := range k.live {
-		if dst, err = appendNested(appendWindow(dst, live.Window), f.cells, live.cell); err != nil {
-			return nil, err
-		}
-	}
-	return dst, nil
-}
-
-func (f sessionsCodec[A]) Decode(data []byte) (k keySessions[A], err error) {
-	r := wire.Reader{Rest: data}
-	k.wake, k.expiredEnd = r.Int(), r.Int()
-	for range r.Count() {
-		k.live = append(k.live, session[A]{readWindow(&r), readNested(&r, f.cells, &err)})
-	}
-	return k, firstError(&r, err)
+	k.live = kept
+	return next
 }

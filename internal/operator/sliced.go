@@ -3,6 +3,8 @@ package operator
 import (
 	"encoding/binary"
 	"slices"
+	"sort"
+	"unsafe"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
@@ -75,8 +77,8 @@ func (s *sliced[V, A, R]) slice(m *flow.Meta) *A {
 		s.timers.Set(end, m.Key)
 	}
 	start, i := pane.Floor(m.Time, s.width, s.Kind.Offset), len(k.pieces)
-	for i > 0 && k.pieces[i-1].start > start {
-		i--
+	if i > 0 && k.pieces[i-1].start > start {
+		i = sort.Search(i, func(i int) bool { return k.pieces[i].start > start })
 	}
 	if i > 0 && k.pieces[i-1].start == start {
 		return &k.pieces[i-1].acc
@@ -129,7 +131,7 @@ func (s *sliced[V, A, R]) wake(end int64, key []byte) {
 	for spent < len(k.pieces) && k.pieces[spent].start < w.Start+s.Kind.Every {
 		spent++
 	}
-	if k.pieces = slices.Delete(k.pieces, 0, spent); len(k.pieces) == 0 {
+	if k.pieces = dropFirst(k.pieces, spent); len(k.pieces) == 0 {
 		s.keys.Delete(nil, key)
 		return
 	}
@@ -137,9 +139,22 @@ func (s *sliced[V, A, R]) wake(end int64, key []byte) {
 	s.timers.Set(k.next, key)
 }
 
+// dropFirst removes n items from the front. It moves a short rest, which keeps
+// the room for later items, and leaves a long one where it is.
+func dropFirst[T any](items []T, n int) []T {
+	const short = 256
+	if len(items)-n <= short {
+		return slices.Delete(items, 0, n)
+	}
+	clear(items[:n])
+	return items[n:]
+}
+
 type runCodec[A any] struct{ state codec.Codec[A] }
 
 func (runCodec[A]) Format() string { return "run" }
+
+func (runCodec[A]) Overhead(k *run[A]) int { return cap(k.pieces) * int(unsafe.Sizeof(piece[A]{})) }
 
 func (f runCodec[A]) Append(dst []byte, k run[A]) (_ []byte, err error) {
 	dst = binary.AppendUvarint(binary.AppendVarint(dst, k.next), uint64(len(k.pieces)))

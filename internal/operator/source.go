@@ -74,7 +74,7 @@ type sourceInlet[V any] struct {
 	greatest int64 // the latest ingress time, which must survive a new owner's slower clock
 }
 
-func (in *sourceInlet[V]) Read(r *wire.Record) (int64, bool) {
+func (in *sourceInlet[V]) Read(r *wire.Record) (int64, flow.Took) {
 	m := &in.meta
 	m.Key, m.Headers, m.Size, m.Record = r.Key, r.Headers, len(r.Value), r
 	if in.CheckKey != nil {
@@ -84,20 +84,20 @@ func (in *sourceInlet[V]) Read(r *wire.Record) (int64, bool) {
 	t := in.timeOf(r, value)
 	if t < in.ctx.From || t >= in.ctx.To {
 		in.ctx.Outside++
-		return wire.NoTime, true
+		return wire.NoTime, flow.TookData
 	}
 	m.Time = t
 	in.out(m, value)
 	// Only now does the record move the watermark, so one that fails moves nothing.
 	if in.tracker == nil {
-		return t - in.Strategy.Disorder, true
+		return t - in.Strategy.Disorder, flow.TookData
 	}
 	in.ctx.Touch()
 	watermark := in.tracker.Observe(t, value)
 	if watermark > wire.MaxEventTime || in.isFuture(watermark) {
 		fault.Reject(wire.FutureTimestamp, in.tooFarAhead("watermark", watermark))
 	}
-	return watermark, true
+	return watermark, flow.TookData
 }
 
 func (in *sourceInlet[V]) timeOf(r *wire.Record, value V) int64 {

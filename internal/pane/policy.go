@@ -36,6 +36,8 @@ type Kind struct {
 	// ignores them. It may be a window.Merger too.
 	Assigner any
 	Global   bool
+	// Disjoint windows merge exactly when they overlap, so those of a key never do.
+	Disjoint bool
 	// Windows of a Size that start at Offset + n × Every, the same for all keys,
 	// can share slices. Size is zero for other kinds.
 	Size, Every, Offset int64

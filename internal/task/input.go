@@ -1,6 +1,9 @@
 package task
 
 import (
+	"slices"
+	"sort"
+
 	"github.com/panestream/panestream/internal/clocking"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
@@ -19,19 +22,36 @@ type input struct {
 	records []wire.Record
 	next    int   // in records
 	end     int64 // the position after records
+	dropped int64 // the position after the last record that is no longer in records
 
 	position, committed int64
-	count               int64 // of records since the last commit
+	count               int64 // of data records since the last commit
 	watermark           int64
 	idleness            clocking.Idleness
 	paused              bool
 }
 
-func (in *input) rewind() {
-	in.records, in.next, in.count = nil, 0, 0
-	in.position, in.end = in.committed, in.committed
-	in.idleness.Unproven()
+// seek has the feed start at the committed offset.
+func (in *input) seek() {
+	in.records, in.next = nil, 0
+	in.position, in.end, in.dropped = in.committed, in.committed, in.committed
 	in.feed.SeekTo(in.committed)
+}
+
+// rewind goes back to the committed offset, without fetching again what is still at hand.
+func (in *input) rewind() {
+	in.position, in.count = in.committed, 0
+	in.idleness.Unproven()
+	if in.dropped > in.committed {
+		in.seek()
+		return
+	}
+	in.next = sort.Search(len(in.records), func(i int) bool { return in.records[i].Offset >= in.committed })
+}
+
+// spent reports that reading on would drop records that a replay needs.
+func (in *input) spent() bool {
+	return !in.buffered() && in.next > 0 && in.records[in.next-1].Offset >= in.committed
 }
 
 func (in *input) buffered() bool { return in.next < len(in.records) }
@@ -49,7 +69,9 @@ func (t *Task) fill(in *input) bool {
 		if in.end > in.position {
 			in.position, t.dirty, t.worked = in.end, true, true
 		}
-		in.next = 0
+		if in.next > 0 {
+			in.dropped, in.next = in.records[in.next-1].Offset+1, 0
+		}
 		if in.records, in.end = in.feed.Next(); len(in.records) == 0 && in.end <= in.position {
 			return false
 		}
@@ -86,21 +108,25 @@ func (t *Task) choose() (chosen *input, limit int64) {
 	return chosen, min(limit, ceiling)
 }
 
-// read processes records, and reports whether it ran out of them.
-func (t *Task) read(budget *int) bool {
+// read processes records until there are none, or it must pause.
+func (t *Task) read(budget *int) {
 	ctx := t.ctx
 	for {
+		// Failures come in runs, and after a commit here the next ones need no fetch.
+		if t.doomedRecords.Passed() && slices.ContainsFunc(t.inputs, (*input).spent) {
+			return
+		}
 		in, limit := t.choose()
 		if in == nil {
-			return true
+			return
 		}
 		for in.buffered() && in.watermark <= limit {
 			if *budget--; *budget < 0 || t.set.mustCommit() || len(t.gated) > 0 && t.blocked() {
-				return false
+				return
 			}
 			t.process(in)
 			if ctx.Stirred && !t.propagate() {
-				return false
+				return
 			}
 		}
 	}
@@ -115,9 +141,12 @@ func (t *Task) process(in *input) {
 		}
 	}
 	t.reading, t.saved = in, t.ctx.Save()
-	watermark, consumed := in.inlet.Read(r)
+	watermark, took := in.inlet.Read(r)
 	t.reading, t.dirty, t.worked = nil, true, true
-	if consumed {
+	if took == flow.TookData {
+		in.count++
+	}
+	if took != flow.TookPart {
 		in.pass()
 		in.idleness.Heard(t.ctx.Now)
 	}
@@ -127,7 +156,6 @@ func (t *Task) process(in *input) {
 func (in *input) pass() {
 	in.position = in.records[in.next].Offset + 1
 	in.next++
-	in.count++
 }
 
 // skip sets the record at hand aside.
@@ -135,6 +163,7 @@ func (t *Task) skip(in *input, why fault.Rejection) {
 	r := &in.records[in.next]
 	m := flow.Meta{Key: r.Key, Record: r, From: &in.partition}
 	t.divert(&m, nil, why)
+	in.count++
 	in.pass()
 	t.dirty, t.worked = true, true
 }

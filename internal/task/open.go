@@ -41,7 +41,7 @@ func (s *Set) Open(stage *plan.Stage, partition int32, feeds []Feed, committed [
 			in.committed = start(in.number)
 		}
 		in.idleness.Heard(now)
-		in.rewind()
+		in.seek()
 	}
 	s.tasks = append(s.tasks, t)
 	return t, nil

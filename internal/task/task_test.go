@@ -45,6 +45,8 @@ type feed struct {
 	log      []wire.Record
 	position int64
 	ended    bool
+	batch    int // the most records that Next returns, if not zero
+	seeks    int
 }
 
 func (f *feed) add(records ...wire.Record) {
@@ -54,12 +56,15 @@ func (f *feed) add(records ...wire.Record) {
 	}
 }
 
-func (f *feed) SeekTo(offset int64)     { f.position = offset }
+func (f *feed) SeekTo(offset int64)     { f.position, f.seeks = offset, f.seeks+1 }
 func (f *feed) CaughtUp() (int64, bool) { return now, f.position >= int64(len(f.log)) }
 func (f *feed) Ended() bool             { return f.ended }
 
 func (f *feed) Next() ([]wire.Record, int64) {
 	records := f.log[min(f.position, int64(len(f.log))):]
+	if f.batch > 0 {
+		records = records[:min(len(records), f.batch)]
+	}
 	f.position += int64(len(records))
 	return records, f.position
 }
