@@ -96,15 +96,17 @@ func (d *Driver) settle() {
 func (d *Driver) stumble() {
 	d.stumbling = true
 	defer func() { d.stumbling = false }()
-	for fruitless := 0; fruitless < 4*len(d.tasks); fruitless++ {
+	// A crash makes work, so crashes must grow rarer for the work to end.
+	for fruitless, odds := 0, 8; fruitless < 4*len(d.tasks); fruitless++ {
 		i := d.random.IntN(len(d.tasks))
 		worked, err := d.tasks[i].Run(d.clock)
 		d.must(err)
 		if worked {
 			fruitless = 0
 		}
-		if worked && d.chance(8) || d.chance(64) {
+		if worked && d.chance(odds) || d.chance(8*odds) {
 			d.crashTask(i)
+			odds++
 		} else if (d.set.Urgent() || d.chance(3)) && d.commit() {
 			fruitless = 0
 		}
