@@ -128,7 +128,7 @@ func TestEachPolicyForEachKindOfBadRecord(t *testing.T) {
 	t.Run("stop", func(t *testing.T) {
 		w := begin(t)
 		w.keepDisk()
-		options := append(limits, panestream.OnBadRecord(panestream.Stop))
+		options := append([]panestream.Option{panestream.OnBadRecord(panestream.Stop)}, limits...)
 		for i, reason := range reasons {
 			if i > 0 && reason == reasons[i-1] {
 				continue

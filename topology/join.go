@@ -108,7 +108,7 @@ func copyOf[T any](p *T) *T {
 
 func joinStreams[K, L, R, V any](left Stream[K, L], right Stream[K, R], name string, match Match[L, R],
 	kind joinKind, hasFunc bool, f func(K, *L, *R) V) Stream[K, V] {
-	in := left.traits.merge(right.traits)
+	in := left.merge(right.traits)
 	if !match.latenessSet {
 		match.reach.Lateness = in.lateness
 	}

@@ -32,7 +32,7 @@ func joinTables[K, L, R, V any](left Table[K, L], right Table[K, R], name string
 	l, r := left.changes, right.changes
 	op := tablesOf(left, right.view, name, values, kind, f)
 	step := &plan.Step{Kind: string(kind) + "-tables", Build: op.Build}
-	t := declareTable(step, op.Table, l.keys, l.traits.merge(r.traits), l.input(), r.input())
+	t := declareTable(step, op.Table, l.keys, l.merge(r.traits), l.input(), r.input())
 	t.changes.graph.Fail(step, need(hasFunc, "function"), sameKeys(l.keys, r.keys))
 	t.view, t.unversioned = op.View, cmp.Or(left.unversioned, right.unversioned)
 	return t
@@ -83,7 +83,7 @@ func joinByForeignKey[K, L, FK, R, V any](left Table[K, L], right Table[FK, R], 
 	responses := repartition(answers, name+"_responses", l.keys, operator.Repartition[join.Response[R]]{Values: join.ResponseCodec(right.values)})
 
 	step := &plan.Step{Kind: string(kind) + "-by-foreign-key", Build: op.Build}
-	t := declareTable(step, op.Table, l.keys, l.traits.merge(r.traits), l.input(), responses.input())
+	t := declareTable(step, op.Table, l.keys, l.merge(r.traits), l.input(), responses.input())
 	t.changes.graph.Fail(step, need(hasFunc, "function"))
 	return t
 }

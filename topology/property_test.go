@@ -106,7 +106,7 @@ func (s stage) batch(events []event) map[row]int64 {
 		}
 		grown, values := row{e.key, window.Window{Start: e.at, End: e.at + s.gap}}, []int64{e.value}
 		if last, ok := open[e.key]; ok && e.at < last.End {
-			grown.Start, values = last.Start, append(groups[last], e.value)
+			grown.Start, values = last.Start, append(values, groups[last]...)
 			delete(groups, last)
 		}
 		groups[grown], open[e.key] = values, grown

@@ -85,5 +85,6 @@ func ClockTimestamps() SinkOption {
 
 // AsLink makes the topic a link to another application, which reads it with
 // [FromLink]. It also carries watermarks, in records with a null key and the
-// header "panestream-watermark". It must not be compacted.
+// header "panestream-watermark". It must not be compacted. The end of a batch
+// does not cross a link, so the reader's last windows stay open.
 func AsLink() SinkOption { return SinkOption{func(s *operator.SinkSettings) { s.Link = true }} }

@@ -14,9 +14,6 @@ import (
 // heapPerByte estimates a decoded value's memory from its encoded size.
 const heapPerByte = 2
 
-// A padded codec's values take memory that their encoded size does not show.
-type padded[S any] interface{ Overhead(*S) int }
-
 // successor returns the least key after all that start with prefix, whose first
 // byte is never 0xff.
 func successor(prefix []byte) []byte {
@@ -28,14 +25,14 @@ func successor(prefix []byte) []byte {
 	return end
 }
 
-func (t *Table[S]) attach(name string) {
+func (t *table) attach(name string) {
 	t.prefix = slices.Clip(changelog.AppendTable(nil, name))
 	if t.store.entries > 0 {
 		t.findColdEnd()
 	}
 }
 
-func (t *Table[S]) findColdEnd() {
+func (t *table) findColdEnd() {
 	last, err := t.store.replica.Last(t.prefix, successor(t.prefix))
 	t.store.must(err)
 	t.coldThrough = nil
@@ -45,7 +42,7 @@ func (t *Table[S]) findColdEnd() {
 	}
 }
 
-func (t *Table[S]) parse(key []byte) (group, member []byte) {
+func (t *table) parse(key []byte) (group, member []byte) {
 	_, group, member, ok := changelog.ParseKey(key)
 	if !ok {
 		t.store.must(wire.ErrCorrupt)
@@ -54,19 +51,25 @@ func (t *Table[S]) parse(key []byte) (group, member []byte) {
 }
 
 // groupPrefix returns a group's prefix in a buffer that the store reuses.
-func (t *Table[S]) groupPrefix(group string) []byte {
+func (t *table) groupPrefix(group string) []byte {
 	t.store.key = changelog.AppendGroup(append(t.store.key[:0], t.prefix...), group)
 	return t.store.key
 }
 
-func (t *Table[S]) isCold(group []byte) bool {
+func (t *table) isCold(group []byte) bool {
 	return t.coldThrough != nil && bytes.Compare(t.groupPrefix(string(group)), t.coldThrough) <= 0
 }
 
-func (t *Table[S]) fetch(group, member []byte) (uint32, *entry[S]) {
+// record returns an entry's changelog record, or nil, and leaves its key in the store's buffer.
+func (t *table) record(group, member []byte) []byte {
 	t.store.key = append(t.groupPrefix(string(group)), member...)
 	record, err := t.store.replica.Get(t.store.key)
 	t.store.must(err)
+	return record
+}
+
+func (t *table) fetch(group, member []byte) (uint32, *entry) {
+	record := t.record(group, member)
 	if record == nil {
 		return 0, nil
 	}
@@ -74,41 +77,35 @@ func (t *Table[S]) fetch(group, member []byte) (uint32, *entry[S]) {
 }
 
 // load caches an entry from its changelog record.
-func (t *Table[S]) load(group, member, key, record []byte) (uint32, *entry[S]) {
-	value, size, parts := t.decode(key, record)
+func (t *table) load(group, member, key, record []byte) (uint32, *entry) {
 	n, e := t.insert(group, member)
-	e.value, e.parts = value, uint16(parts)
+	t.measure(e, t.decode(e, key, record))
 	e.flags |= stored
-	t.measure(e, size)
 	t.link(t.numbered[e.group], n, e)
 	return n, e
 }
 
-func (t *Table[S]) decode(key, record []byte) (value S, size, parts int) {
+func (t *table) decode(e *entry, key, record []byte) (size int) {
 	data, parts, err := changelog.ReadValue(t.store.replica, key, record)
 	t.store.must(err)
-	if value, err = t.codec.Decode(data); err != nil {
+	if err = t.cache.values.decode(e, data); err != nil {
 		t.store.must(fmt.Errorf("%w: a stored value does not decode: %w; if its type has changed, undo that, "+
 			"give the step a new name to start it empty, or reprocess with `panestream reset`", wire.ErrIncompatible, err))
 	}
-	return value, len(data), parts
+	e.parts = uint16(parts)
+	return len(data)
 }
 
-func (t *Table[S]) measure(e *entry[S], encoded int) {
-	if t.flat {
-		return
+func (t *table) measure(e *entry, encoded int) {
+	if !t.flat {
+		t.cache.setHeap(e, heapPerByte*encoded+t.cache.values.overhead(e))
 	}
-	heap := heapPerByte * encoded
-	if t.padded != nil {
-		heap += t.padded.Overhead(&e.value)
-	}
-	t.cache.setHeap(e, heap)
 }
 
 // loadFrom caches up to limit of a group's entries, from the member from on,
 // and with a limit it leaves most of the memory for the work on them. It appends
 // their numbers, and returns the member at which to go on, or nil at the group's end.
-func (t *Table[S]) loadFrom(dst []uint32, group, from []byte, limit int) (loaded []uint32, next []byte) {
+func (t *table) loadFrom(dst []uint32, group, from []byte, limit int) (loaded []uint32, next []byte) {
 	prefix := bytes.Clone(t.groupPrefix(string(group)))
 	end, seen := successor(prefix), 0
 	// Entries that filled the pool would be evicted after the first was visited.
@@ -135,7 +132,7 @@ func (t *Table[S]) loadFrom(dst []uint32, group, from []byte, limit int) (loaded
 	return dst, next
 }
 
-func (t *Table[S]) groupIsCold(group []byte) bool {
+func (t *table) groupIsCold(group []byte) bool {
 	if g := t.findGroup(group); g != nil {
 		return g.cold
 	}
@@ -143,7 +140,7 @@ func (t *Table[S]) groupIsCold(group []byte) bool {
 }
 
 // warm caches all of a group.
-func (t *Table[S]) warm(group []byte) {
+func (t *table) warm(group []byte) {
 	if !t.groupIsCold(group) {
 		return
 	}
@@ -153,26 +150,25 @@ func (t *Table[S]) warm(group []byte) {
 	}
 }
 
-// Peek returns a value without caching it, for reading more than fits in memory.
-func (t *Table[S]) Peek(group, key []byte) (value S, ok bool) {
+// peek returns the cached entry, or else decodes the stored one into spare, or returns nil.
+func (t *table) peek(group, key []byte, spare *entry) *entry {
 	if g := t.findGroup(group); g != nil {
 		if _, e := t.cache.find(g.number, key); e != nil {
-			return e.value, e.flags&live != 0
+			return e.ifLive()
 		}
 	}
 	if !t.groupIsCold(group) {
-		return value, false
+		return nil
 	}
-	t.store.key = append(t.groupPrefix(string(group)), key...)
-	record, err := t.store.replica.Get(t.store.key)
-	t.store.must(err)
-	if record != nil {
-		value, _, _ = t.decode(t.store.key, record)
+	record := t.record(group, key)
+	if record == nil {
+		return nil
 	}
-	return value, record != nil
+	t.decode(spare, t.store.key, record)
+	return spare
 }
 
-func (t *Table[S]) flush(w *changelog.Writer) {
+func (t *table) flush(w *changelog.Writer) {
 	s := t.store
 	for _, n := range t.changes {
 		e := t.cache.at(n)
@@ -187,7 +183,7 @@ func (t *Table[S]) flush(w *changelog.Writer) {
 			continue
 		}
 		var err error
-		s.value, err = t.codec.Append(s.value[:0], e.value)
+		s.value, err = t.cache.values.append(s.value[:0], e)
 		s.must(err)
 		if limit := s.account.Pool.Limits.ValueBytes; len(s.value) > limit {
 			s.must(fmt.Errorf("%w: the value of key %.80q takes %d bytes, and the limit is %d; "+
@@ -204,14 +200,14 @@ func (t *Table[S]) flush(w *changelog.Writer) {
 	}
 }
 
-func (t *Table[S]) evict() {
+func (t *table) evict() {
 	if t.cache.count > 0 {
 		t.findColdEnd()
 	}
 	t.dropCache()
 }
 
-func (t *Table[S]) dropCache() {
+func (t *table) dropCache() {
 	t.cache.clear()
 	t.groups, t.numbered, t.freeGroups, t.recent, t.changes = map[string]*group{}, nil, nil, nil, nil
 	if t.ordered != nil {

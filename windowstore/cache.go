@@ -11,15 +11,17 @@ import (
 // A cache is a hash table of entries in slabs. Entries refer to one another by
 // number and hold short keys inline, so the record path allocates nothing, and
 // an entry never moves. Number 0 means none.
-type cache[S any] struct {
+type cache struct {
 	account *budget.Account
 	bytes   int64
 	seed    maphash.Seed
 
-	slabs []*[slabEntries]entry[S]
-	used  uint32 // the highest number handed out
-	free  uint32 // a list through entry.next
-	count int
+	values values
+	stride uintptr // from one entry to the next, with its value
+	slabs  []unsafe.Pointer
+	used   uint32 // the highest number handed out
+	free   uint32 // a list through entry.next
+	count  int
 
 	index []uint64 // hash<<32 | number; linear probing, at most half full
 
@@ -33,7 +35,8 @@ const (
 	longKey     = 0xff
 )
 
-type entry[S any] struct {
+// An entry is followed in its slab by its value, whose type only values knows.
+type entry struct {
 	key        [inlineKey]byte // or a position in longKeys
 	keyLen     uint8
 	group      uint32
@@ -42,7 +45,6 @@ type entry[S any] struct {
 	heap       uint32 // bytes that the value is taken to point to
 	parts      uint16 // of its logged value
 	flags      uint8
-	value      S
 }
 
 // An entry that is stored but not live is a deletion waiting to be logged.
@@ -52,14 +54,16 @@ const (
 	queued       // its number is in the table's list of changes, even if it was freed since
 )
 
-func (c *cache[S]) charge(bytes int) {
+func (c *cache) charge(bytes int) {
 	c.bytes += int64(bytes)
 	c.account.Add(int64(bytes))
 }
 
-func (c *cache[S]) at(n uint32) *entry[S] { return &c.slabs[n/slabEntries][n%slabEntries] }
+func (c *cache) at(n uint32) *entry {
+	return (*entry)(unsafe.Add(c.slabs[n/slabEntries], uintptr(n%slabEntries)*c.stride))
+}
 
-func (c *cache[S]) keyOf(e *entry[S]) []byte {
+func (c *cache) keyOf(e *entry) []byte {
 	if e.keyLen != longKey {
 		return e.key[:e.keyLen:e.keyLen]
 	}
@@ -67,11 +71,11 @@ func (c *cache[S]) keyOf(e *entry[S]) []byte {
 	return unsafe.Slice(unsafe.StringData(key), len(key)) // callers only read it
 }
 
-func (c *cache[S]) hash(group uint32, key []byte) uint32 {
+func (c *cache) hash(group uint32, key []byte) uint32 {
 	return uint32(maphash.Bytes(c.seed, key)) ^ group*0x9e3779b1
 }
 
-func (c *cache[S]) find(group uint32, key []byte) (uint32, *entry[S]) {
+func (c *cache) find(group uint32, key []byte) (uint32, *entry) {
 	if c.count == 0 {
 		return 0, nil
 	}
@@ -87,7 +91,7 @@ func (c *cache[S]) find(group uint32, key []byte) (uint32, *entry[S]) {
 }
 
 // insert adds an entry that is not there.
-func (c *cache[S]) insert(group uint32, key []byte) (uint32, *entry[S]) {
+func (c *cache) insert(group uint32, key []byte) (uint32, *entry) {
 	if c.count++; c.count*2 > len(c.index) {
 		c.growIndex()
 	}
@@ -104,21 +108,21 @@ func (c *cache[S]) insert(group uint32, key []byte) (uint32, *entry[S]) {
 	return n, e
 }
 
-func (c *cache[S]) allocate() uint32 {
+func (c *cache) allocate() uint32 {
 	if n := c.free; n != 0 {
 		c.free = c.at(n).next
 		return n
 	}
 	if c.used++; int(c.used/slabEntries) == len(c.slabs) {
-		c.slabs = append(c.slabs, new([slabEntries]entry[S]))
-		c.charge(int(unsafe.Sizeof(*c.slabs[0])))
+		c.slabs = append(c.slabs, c.values.newSlab())
+		c.charge(int(slabEntries * c.stride))
 	}
 	return c.used
 }
 
 const longKeyOverhead = 32
 
-func (c *cache[S]) keepLongKey(key []byte) uint32 {
+func (c *cache) keepLongKey(key []byte) uint32 {
 	c.charge(len(key) + longKeyOverhead)
 	if last := len(c.freeKeys) - 1; last >= 0 {
 		at := c.freeKeys[last]
@@ -129,7 +133,7 @@ func (c *cache[S]) keepLongKey(key []byte) uint32 {
 	return uint32(len(c.longKeys) - 1)
 }
 
-func (c *cache[S]) place(slot uint64) {
+func (c *cache) place(slot uint64) {
 	mask := uint32(len(c.index) - 1)
 	i := uint32(slot>>32) & mask
 	for c.index[i] != 0 {
@@ -138,7 +142,7 @@ func (c *cache[S]) place(slot uint64) {
 	c.index[i] = slot
 }
 
-func (c *cache[S]) growIndex() {
+func (c *cache) growIndex() {
 	old := c.index
 	c.index = make([]uint64, max(16, 2*len(old)))
 	c.charge(8 * (len(c.index) - len(old)))
@@ -150,7 +154,7 @@ func (c *cache[S]) growIndex() {
 }
 
 // remove frees an entry, and shifts later slots back so that no probe ends early.
-func (c *cache[S]) remove(n uint32, e *entry[S]) {
+func (c *cache) remove(n uint32, e *entry) {
 	mask := uint32(len(c.index) - 1)
 	hole := e.hash & mask
 	for uint32(c.index[hole]) != n {
@@ -169,17 +173,22 @@ func (c *cache[S]) remove(n uint32, e *entry[S]) {
 		c.charge(-len(c.longKeys[at]) - longKeyOverhead)
 		c.longKeys[at], c.freeKeys = "", append(c.freeKeys, at)
 	}
-	c.setHeap(e, 0)
-	*e = entry[S]{flags: e.flags & queued, next: c.free}
+	c.clearValue(e)
+	*e = entry{flags: e.flags & queued, next: c.free}
 	c.free = n
 }
 
-func (c *cache[S]) setHeap(e *entry[S], bytes int) {
+func (c *cache) clearValue(e *entry) {
+	c.values.clear(e)
+	c.setHeap(e, 0)
+}
+
+func (c *cache) setHeap(e *entry, bytes int) {
 	c.charge(bytes - int(e.heap))
 	e.heap = uint32(bytes)
 }
 
-func (c *cache[S]) clear() {
+func (c *cache) clear() {
 	c.account.Add(-c.bytes)
-	*c = cache[S]{account: c.account, seed: c.seed}
+	*c = cache{account: c.account, seed: c.seed, values: c.values, stride: c.stride}
 }

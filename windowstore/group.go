@@ -11,7 +11,7 @@ type group struct {
 
 const groupOverhead = 160 // the struct, and its places in the map and the tree
 
-func (t *Table[S]) findGroup(name []byte) *group {
+func (t *table) findGroup(name []byte) *group {
 	if g := t.recent; g != nil && g.name == string(name) {
 		return g
 	}
@@ -22,7 +22,7 @@ func (t *Table[S]) findGroup(name []byte) *group {
 	return g
 }
 
-func (t *Table[S]) addGroup(name []byte) *group {
+func (t *table) addGroup(name []byte) *group {
 	g := &group{name: string(name), cold: t.isCold(name)}
 	if last := len(t.freeGroups) - 1; last >= 0 {
 		g.number, t.freeGroups = t.freeGroups[last], t.freeGroups[:last]
@@ -36,7 +36,7 @@ func (t *Table[S]) addGroup(name []byte) *group {
 }
 
 // release frees an entry, and its group with the last one.
-func (t *Table[S]) release(n uint32, e *entry[S]) {
+func (t *table) release(n uint32, e *entry) {
 	g := t.numbered[e.group]
 	t.cache.remove(n, e)
 	if g.entries--; g.entries > 0 {
@@ -50,7 +50,7 @@ func (t *Table[S]) release(n uint32, e *entry[S]) {
 	}
 }
 
-func (t *Table[S]) link(g *group, n uint32, e *entry[S]) {
+func (t *table) link(g *group, n uint32, e *entry) {
 	e.flags |= live
 	e.prev, e.next = g.last, 0
 	if g.last != 0 {
@@ -64,7 +64,7 @@ func (t *Table[S]) link(g *group, n uint32, e *entry[S]) {
 	g.last = n
 }
 
-func (t *Table[S]) unlink(g *group, e *entry[S]) {
+func (t *table) unlink(g *group, e *entry) {
 	e.flags &^= live
 	if e.prev != 0 {
 		t.cache.at(e.prev).next = e.next
@@ -82,7 +82,7 @@ func (t *Table[S]) unlink(g *group, e *entry[S]) {
 }
 
 // members appends the numbers of a group's live cached entries.
-func (t *Table[S]) members(dst []uint32, g *group) []uint32 {
+func (t *table) members(dst []uint32, g *group) []uint32 {
 	if g != nil {
 		for n := g.first; n != 0; n = t.cache.at(n).next {
 			dst = append(dst, n)

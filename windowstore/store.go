@@ -27,7 +27,7 @@ type Store struct {
 	shape   string
 	replica changelog.Replica
 	account *budget.Account
-	tables  []flusher
+	tables  []*table
 
 	numbers []*int64
 	logged  []int64 // the numbers as last logged
@@ -36,11 +36,6 @@ type Store struct {
 	pending int64 // bytes charged until the next flush
 
 	key, value []byte
-}
-
-type flusher interface {
-	flush(*changelog.Writer)
-	evict()
 }
 
 // Open returns the store of a step. The shape describes how the step reads its
@@ -98,6 +93,10 @@ func (s *Store) Charge(bytes int) {
 	s.pending += int64(bytes)
 	s.account.Add(int64(bytes))
 }
+
+// ChargeValue is [Store.Charge] for something kept whose encoding has a given
+// size. The commit holds that once more, beside the decoded value.
+func (s *Store) ChargeValue(encoded int) { s.Charge((heapPerByte+1)*encoded + 16) }
 
 // Changed reports whether Flush would write anything.
 func (s *Store) Changed() bool {

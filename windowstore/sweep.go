@@ -9,14 +9,11 @@ import (
 	"github.com/panestream/panestream/internal/wire"
 )
 
-// A Sweep walks a table in order of time: windows as they end, or timers as
-// they come due. The table's groups must all be width bytes long, and start
-// with a time that sorts as bytes.
-//
-// A sweep keeps a cursor, because seeking over the deletions that it leaves in
+// A sweep is all of a [Sweep] that does not depend on the type of the values.
+// It keeps a cursor, because seeking over the deletions that it leaves in
 // the replica would be slow.
-type Sweep[S any] struct {
-	table  *Table[S]
+type sweep struct {
+	table  *table
 	width  int
 	drains bool
 
@@ -38,35 +35,24 @@ type Sweep[S any] struct {
 	askedFrom, coldGroup []byte
 
 	member [inlineKey]byte // of the entry being visited
-	taken  S               // its value, once drained
 }
 
-// Drain returns a sweep that deletes each entry that it visits. It goes back for
-// an entry that is added behind it.
-func (t *Table[S]) Drain(width int) *Sweep[S] { return t.sweep(width, wire.NoTime, true) }
-
-// Pass returns a sweep that leaves entries in place, and starts after a time.
-// It never goes back, but may visit an entry twice.
-func (t *Table[S]) Pass(width int, after int64) *Sweep[S] {
-	return t.sweep(width, wire.Shift(after, 1), false)
-}
-
-func (t *Table[S]) sweep(width int, from int64, drains bool) *Sweep[S] {
+func (t *table) newSweep(width int, from int64, drains bool) *sweep {
 	if t.ordered == nil {
 		t.ordered = btreemap.New[string, struct{}](16, strings.Compare)
 	}
-	s := &Sweep[S]{table: t, width: width, drains: drains}
+	s := &sweep{table: t, width: width, drains: drains}
 	s.moveTo(from)
 	t.sweeps = append(t.sweeps, s)
 	return s
 }
 
-func (s *Sweep[S]) moveTo(t int64) {
+func (s *sweep) moveTo(t int64) {
 	s.from = append(wire.AppendTime(s.from[:0], t), make([]byte, s.width-8)...)
 }
 
 // notice learns of a new entry.
-func (s *Sweep[S]) notice(group []byte) {
+func (s *sweep) notice(group []byte) {
 	if s.visiting && s.drains && bytes.Compare(group, s.current) <= 0 {
 		s.refilled = true
 	}
@@ -80,16 +66,14 @@ func (s *Sweep[S]) notice(group []byte) {
 }
 
 // forgetCache goes on from the replica alone, which by now has every entry.
-func (s *Sweep[S]) forgetCache() {
+func (s *sweep) forgetCache() {
 	if s.visiting && s.queued < len(s.queue) {
 		s.cursor = append([]byte{}, s.resume...)
 	}
 	s.queue, s.queued, s.askedFrom = nil, 0, nil
 }
 
-// Due returns a time at or before that of the next entry. It is the greatest
-// int64 if there is none before then.
-func (s *Sweep[S]) Due() int64 {
+func (s *sweep) nextDue() int64 {
 	if !s.known {
 		s.due, s.known = wire.EndOfTime, true
 		if group, ok := s.nextGroup(); ok {
@@ -99,9 +83,7 @@ func (s *Sweep[S]) Due() int64 {
 	return s.due
 }
 
-// First returns exactly the time of a draining sweep's next entry, or the
-// greatest int64.
-func (s *Sweep[S]) First() int64 {
+func (s *sweep) first() int64 {
 	for s.enter(wire.EndOfTime) {
 		s.table.warm(s.current)
 		if g := s.table.findGroup(s.current); g != nil && g.first != 0 {
@@ -113,17 +95,13 @@ func (s *Sweep[S]) First() int64 {
 	return wire.EndOfTime
 }
 
-// Restart goes back to the table's first entry.
-func (s *Sweep[S]) Restart() {
+func (s *sweep) restart() {
 	s.moveTo(wire.NoTime)
 	s.visiting, s.known = false, false
 }
 
-// Through visits the entries whose time is at most t. A visit may change the
-// table. Through returns false if it stopped because memory is full; call it
-// again after the commit. The slices are valid during the visit.
-func (s *Sweep[S]) Through(t int64, visit func(group, key []byte, value *S)) (done bool) {
-	for s.visiting || s.Due() <= t {
+func (s *sweep) through(t int64, visit func(key []byte, n uint32, e *entry)) (done bool) {
+	for s.visiting || s.nextDue() <= t {
 		if !s.visiting && !s.enter(t) {
 			break
 		}
@@ -135,7 +113,7 @@ func (s *Sweep[S]) Through(t int64, visit func(group, key []byte, value *S)) (do
 	return true
 }
 
-func (s *Sweep[S]) enter(t int64) bool {
+func (s *sweep) enter(t int64) bool {
 	group, ok := s.nextGroup()
 	if !ok {
 		s.due = wire.EndOfTime
@@ -154,7 +132,7 @@ func (s *Sweep[S]) enter(t int64) bool {
 	return true
 }
 
-func (s *Sweep[S]) leave() {
+func (s *sweep) leave() {
 	s.visiting, s.known = false, false
 	if s.refilled {
 		return
@@ -168,7 +146,7 @@ func (s *Sweep[S]) leave() {
 	s.from = append(bytes.Repeat([]byte{0xff}, s.width), 0)
 }
 
-func (s *Sweep[S]) visitGroup(visit func(group, key []byte, value *S)) bool {
+func (s *sweep) visitGroup(visit func(key []byte, n uint32, e *entry)) bool {
 	t := s.table
 	for {
 		for s.queued < len(s.queue) {
@@ -183,13 +161,7 @@ func (s *Sweep[S]) visitGroup(visit func(group, key []byte, value *S)) bool {
 			if e.keyLen != longKey {
 				key = append(s.member[:0], key...)
 			}
-			if s.drains {
-				s.taken = e.value
-				t.delete(n, e)
-				visit(s.current, key, &s.taken)
-			} else {
-				visit(s.current, key, &e.value)
-			}
+			visit(key, n, e)
 			if t.store.account.Pool.Full() {
 				if s.sorted {
 					s.resume = append(append(s.resume[:0], key...), 0)
@@ -208,7 +180,7 @@ func (s *Sweep[S]) visitGroup(visit func(group, key []byte, value *S)) bool {
 }
 
 // nextGroup returns the first group at or after the cursor.
-func (s *Sweep[S]) nextGroup() (group string, ok bool) {
+func (s *sweep) nextGroup() (group string, ok bool) {
 	if len(s.from) > s.width {
 		return "", false
 	}
@@ -222,7 +194,7 @@ func (s *Sweep[S]) nextGroup() (group string, ok bool) {
 	return group, ok
 }
 
-func (s *Sweep[S]) nextColdGroup() []byte {
+func (s *sweep) nextColdGroup() []byte {
 	t := s.table
 	if !t.isCold(s.from) {
 		return nil

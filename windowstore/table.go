@@ -1,160 +1,154 @@
 package windowstore
 
 import (
-	"bytes"
-	"hash/maphash"
-	"slices"
-
-	"github.com/RaduBerinde/btreemap"
+	"unsafe"
 
 	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/wire"
 )
+
+// The compiler copies generic code for each type that it is used with, and a
+// program has several tables for each aggregator. So only this thin layer is generic.
 
 // A Table maps a group and a key within it to a value. A group is what is read
 // together: the keys of one window, or the items of one key.
 //
 // A pointer to a value is valid until its entry is deleted or the task commits.
 type Table[S any] struct {
-	store  *Store
-	prefix []byte
+	core   table
 	codec  codec.Codec[S]
-	flat   bool      // values point to nothing
 	padded padded[S] // or nil
-
-	cache      cache[S]
-	groups     map[string]*group
-	numbered   []*group
-	freeGroups []uint32
-	recent     *group
-	changes    []uint32
-
-	// coldThrough is the prefix of the last group of which the replica may have
-	// entries that the cache lacks, or nil. Later groups, such as new windows,
-	// are never looked up there.
-	coldThrough []byte
-	ordered     *btreemap.BTreeMap[string, struct{}] // groups with live entries, if a sweep needs them
-	sweeps      []*Sweep[S]
 }
+
+// A padded codec's values take memory that their encoded size does not show.
+type padded[S any] interface{ Overhead(*S) int }
 
 // NewTable opens one of a store's tables. A flat value holds no pointer, slice,
 // string or map, so its memory need not be estimated.
 func NewTable[S any](s *Store, name string, values codec.Codec[S], flat bool) *Table[S] {
-	t := &Table[S]{
-		store: s, codec: values, flat: flat, groups: map[string]*group{},
-		cache: cache[S]{account: s.account, seed: maphash.MakeSeed()},
-	}
+	t := &Table[S]{codec: values}
 	t.padded, _ = values.(padded[S])
-	t.attach(name)
-	s.tables = append(s.tables, t)
+	t.core.open(s, name, t, unsafe.Sizeof(slot[S]{}), flat)
 	return t
 }
 
-// Get returns a value for reading, or nil.
-func (t *Table[S]) Get(group, key []byte) *S {
-	if _, e := t.find(group, key); e != nil && e.flags&live != 0 {
-		return &e.value
+// A slot is what a slab holds.
+type slot[S any] struct {
+	header entry
+	value  S
+}
+
+// valueOf returns the value in an entry's slot, or nil for no entry.
+func valueOf[S any](e *entry) *S {
+	if e == nil {
+		return nil
 	}
-	return nil
+	return &(*slot[S])(unsafe.Pointer(e)).value
+}
+
+// values is what the rest of a table needs done to values.
+type values interface {
+	newSlab() unsafe.Pointer
+	clear(*entry)
+	append(dst []byte, e *entry) ([]byte, error)
+	decode(e *entry, data []byte) error
+	overhead(*entry) int
+}
+
+func (t *Table[S]) newSlab() unsafe.Pointer { return unsafe.Pointer(new([slabEntries]slot[S])) }
+
+func (t *Table[S]) clear(e *entry) {
+	var zero S
+	*valueOf[S](e) = zero
+}
+
+func (t *Table[S]) append(dst []byte, e *entry) ([]byte, error) {
+	return t.codec.Append(dst, *valueOf[S](e))
+}
+
+func (t *Table[S]) decode(e *entry, data []byte) (err error) {
+	*valueOf[S](e), err = t.codec.Decode(data)
+	return err
+}
+
+func (t *Table[S]) overhead(e *entry) int {
+	if t.padded == nil {
+		return 0
+	}
+	return t.padded.Overhead(valueOf[S](e))
+}
+
+// Get returns a value for reading, or nil.
+func (t *Table[S]) Get(group, key []byte) *S { return valueOf[S](t.core.get(group, key)) }
+
+// Peek returns a value without caching it, for reading more than fits in memory.
+func (t *Table[S]) Peek(group, key []byte) (value S, ok bool) {
+	if e := t.core.peek(group, key, &new(slot[S]).header); e != nil {
+		return *valueOf[S](e), true
+	}
+	return value, false
 }
 
 // Edit returns a value for changing. It creates a zero one if there is none.
 func (t *Table[S]) Edit(group, key []byte) (value *S, created bool) {
-	n, e := t.find(group, key)
-	if created = e == nil || e.flags&live == 0; created {
-		t.store.admit(len(group) + len(key))
-		if e == nil {
-			n, e = t.insert(group, key)
-		}
-		t.link(t.numbered[e.group], n, e)
-		for _, s := range t.sweeps {
-			s.notice(group)
-		}
-	}
-	t.change(n, e)
-	return &e.value, created
+	e, created := t.core.edit(group, key)
+	return valueOf[S](e), created
 }
 
 // Delete removes an entry, if there is one.
-func (t *Table[S]) Delete(group, key []byte) {
-	if n, e := t.find(group, key); e != nil && e.flags&live != 0 {
-		t.delete(n, e)
-	}
-}
+func (t *Table[S]) Delete(group, key []byte) { t.core.remove(group, key) }
 
 // Unlogged reports whether an entry was created since the last commit, so that
 // changing it adds no record to the changelog.
-func (t *Table[S]) Unlogged(group, key []byte) bool {
-	g := t.findGroup(group)
-	if g == nil {
-		return false
-	}
-	_, e := t.cache.find(g.number, key)
-	return e != nil && e.flags&stored == 0
-}
+func (t *Table[S]) Unlogged(group, key []byte) bool { return t.core.unlogged(group, key) }
 
 // Scan visits a group's entries in the order of their keys, until visit returns
 // false. It brings the whole group into memory. A visit may change the table;
 // entries that it adds are not visited.
 func (t *Table[S]) Scan(group []byte, visit func(key []byte, value *S) bool) {
-	t.warm(group)
-	var few [16]uint32
-	g := t.findGroup(group)
-	members := t.members(few[:0], g)
-	slices.SortFunc(members, func(a, b uint32) int {
-		return bytes.Compare(t.cache.keyOf(t.cache.at(a)), t.cache.keyOf(t.cache.at(b)))
+	t.core.scan(group, func(key []byte, e *entry) bool { return visit(key, valueOf[S](e)) })
+}
+
+// A Sweep walks a table in order of time: windows as they end, or timers as
+// they come due. The table's groups must all be width bytes long, and start
+// with a time that sorts as bytes.
+type Sweep[S any] struct {
+	core  *sweep
+	taken S // the value being visited, once drained
+}
+
+// Drain returns a sweep that deletes each entry that it visits. It goes back for
+// an entry that is added behind it.
+func (t *Table[S]) Drain(width int) *Sweep[S] {
+	return &Sweep[S]{core: t.core.newSweep(width, wire.NoTime, true)}
+}
+
+// Pass returns a sweep that leaves entries in place, and starts after a time.
+// It never goes back, but may visit an entry twice.
+func (t *Table[S]) Pass(width int, after int64) *Sweep[S] {
+	return &Sweep[S]{core: t.core.newSweep(width, wire.Shift(after, 1), false)}
+}
+
+// Due returns a time at or before that of the next entry. It is the greatest
+// int64 if there is none before then.
+func (s *Sweep[S]) Due() int64 { return s.core.nextDue() }
+
+// First returns exactly the time of a draining sweep's next entry, or the greatest int64.
+func (s *Sweep[S]) First() int64 { return s.core.first() }
+
+// Restart goes back to the table's first entry.
+func (s *Sweep[S]) Restart() { s.core.restart() }
+
+// Through visits the entries whose time is at most t. A visit may change the
+// table. Through returns false if it stopped because memory is full; call it
+// again after the commit. The slices are valid during the visit.
+func (s *Sweep[S]) Through(t int64, visit func(group, key []byte, value *S)) (done bool) {
+	return s.core.through(t, func(key []byte, n uint32, e *entry) {
+		value := valueOf[S](e)
+		if s.core.drains {
+			s.taken, value = *value, &s.taken
+			s.core.table.delete(n, e)
+		}
+		visit(s.core.current, key, value)
 	})
-	for _, n := range members {
-		if e := t.cache.at(n); e.flags&live != 0 && t.numbered[e.group] == g && !visit(t.cache.keyOf(e), &e.value) {
-			return
-		}
-	}
-}
-
-func (t *Table[S]) find(group, key []byte) (uint32, *entry[S]) {
-	g := t.findGroup(group)
-	if g != nil {
-		if n, e := t.cache.find(g.number, key); e != nil || !g.cold {
-			t.store.account.Hits++
-			return n, e
-		}
-	} else if !t.isCold(group) {
-		t.store.account.Hits++
-		return 0, nil
-	}
-	t.store.account.Misses++
-	return t.fetch(group, key)
-}
-
-func (t *Table[S]) insert(group, key []byte) (uint32, *entry[S]) {
-	g := t.findGroup(group)
-	if g == nil {
-		g = t.addGroup(group)
-	}
-	g.entries++
-	return t.cache.insert(g.number, key)
-}
-
-func (t *Table[S]) change(n uint32, e *entry[S]) {
-	t.store.touch()
-	if e.flags&queued == 0 {
-		e.flags |= queued
-		t.changes = append(t.changes, n)
-		// A commit holds each change once more, encoded, on its way to the replica.
-		const encodedOverhead = 40
-		t.store.Charge(len(t.cache.keyOf(e)) + encodedOverhead + int(e.heap/heapPerByte))
-	}
-}
-
-func (t *Table[S]) delete(n uint32, e *entry[S]) {
-	t.store.entries--
-	t.unlink(t.numbered[e.group], e)
-	if e.flags&stored == 0 {
-		t.store.touch()
-		t.release(n, e)
-		return
-	}
-	var zero S
-	e.value = zero
-	t.cache.setHeap(e, 0)
-	t.change(n, e)
 }

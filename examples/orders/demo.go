@@ -23,8 +23,8 @@ import (
 
 // sample is half an hour of trade. Order 2 is never paid, and order 3 is paid twice.
 func sample(start time.Time) []*kgo.Record {
-	at := func(minute time.Duration, topic, key, value string) *kgo.Record {
-		return &kgo.Record{Topic: topic, Key: []byte(key), Value: []byte(value), Timestamp: start.Add(minute * time.Minute)}
+	at := func(minute int, topic, key, value string) *kgo.Record {
+		return &kgo.Record{Topic: topic, Key: []byte(key), Value: []byte(value), Timestamp: start.Add(time.Duration(minute) * time.Minute)}
 	}
 	return []*kgo.Record{
 		at(0, "customers", "ann", `{"email": "ann@example.com"}`),

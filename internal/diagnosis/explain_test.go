@@ -170,7 +170,7 @@ func TestEverySnapshotGetsOneSentence(t *testing.T) {
 					s.Peers = append(s.Peers, task.Peer{Partition: in.Partition, Progress: wire.Progress{Watermark: times.Draw(r, "published"), Idle: flag()}})
 				}
 			}
-			if t.Running.Steps[0].OutputWatermark = times.Draw(r, "output"); flag() && flag() {
+			if t.Running.Steps[0].OutputWatermark = times.Draw(r, "output"); rapid.IntRange(0, 3).Draw(r, "quarter") == 0 {
 				t.Running, t.Role, t.Owner = nil, runtime.Role(rapid.IntRange(0, 3).Draw(r, "role")), rapid.IntRange(-1, 2).Draw(r, "owner")
 			}
 		}

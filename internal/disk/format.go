@@ -18,7 +18,7 @@ const (
 	kindEnd // sorts after every key of the namespace
 
 	catalog   uint32 = 0
-	prefixLen        = 5
+	prefixLen int    = 5
 )
 
 func appendKey(dst []byte, namespace uint32, kind byte, key []byte) []byte {

@@ -61,7 +61,7 @@ func (j *asOf[S, R, V]) receive(m *flow.Meta, value S) {
 	j.group = wire.AppendTime(wire.AppendTime(j.group[:0], m.Time), *j.number+1)
 	stored, _ := j.parked.Edit(j.group, nil)
 	*stored, *j.number = data, *j.number+1
-	j.site.Store.Charge(2 * len(data))
+	j.site.Store.ChargeValue(len(data))
 }
 
 // join passes a record on, or says why it cannot.

@@ -43,7 +43,7 @@ func (t Totals[V, A, R]) Build(site *flow.Site) flow.Operator {
 			sum.acc, sum.values = agg.Add(sum.acc, *c.New), sum.values+1
 		}
 		if !flatTotal {
-			site.Store.Charge(m.Size + 16)
+			site.Store.ChargeValue(m.Size)
 		}
 		if sum.values == 0 {
 			if agg.Release != nil {

@@ -89,7 +89,7 @@ func (s *State) Put(item, data []byte) {
 	}
 	if e.data == nil || len(data) > cap(e.data) || len(data) < cap(e.data)/4 {
 		e.data = make([]byte, 0, len(data))
-		m.site.Store.Charge(2 * len(data))
+		m.site.Store.ChargeValue(len(data))
 	}
 	e.data = append(e.data[:0], data...)
 	expires := wire.EndOfTime

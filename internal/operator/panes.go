@@ -123,7 +123,7 @@ func (p *panes[V, A, R]) open(w window.Window, c *cell[A]) {
 
 func (p *panes[V, A, R]) fold(acc A, m *flow.Meta, value V) A {
 	if !p.flat {
-		p.site.Store.Charge(m.Size + 16)
+		p.site.Store.ChargeValue(m.Size)
 	}
 	if m.Retraction {
 		return p.agg.Remove(acc, value)

@@ -94,7 +94,7 @@ func (in *Instance) apply(share balance.Share) {
 				role = Standby
 			}
 		}
-		if follows := func(r Role) bool { return r == Standby || r == Heir }; role != s.role && !(follows(role) && follows(s.role)) {
+		if follows := func(r Role) bool { return r == Standby || r == Heir }; role != s.role && (!follows(role) || !follows(s.role)) {
 			s.restart()
 		}
 		s.role = role

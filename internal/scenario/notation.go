@@ -75,7 +75,7 @@ func (s *Scenario) summary() string {
 	if s.Window.Kind == "sessions" {
 		mode = "retracting"
 	}
-	text := fmt.Sprintf("%s; %s; lateness %s; %s", s.Stage.describe(), trigger, pane.Duration(s.Lateness), cmp.Or(s.Mode, mode))
+	text := fmt.Sprintf("%s; %s; lateness %s; %s", s.describe(), trigger, pane.Duration(s.Lateness), cmp.Or(s.Mode, mode))
 	if s.Then != nil {
 		text += "; then " + s.Then.describe()
 	}

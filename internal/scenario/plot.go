@@ -106,9 +106,10 @@ func (p *plot) measure(s *Scenario, lines []Line) float64 {
 	var times, clocks []int64
 	var keys []string
 	for _, step := range s.Steps {
-		if step.Kind == Record {
+		switch step.Kind {
+		case Record:
 			times, keys = append(times, step.Time), append(keys, step.Key)
-		} else if step.Kind == Clock {
+		case Clock:
 			clocks = append(clocks, step.Time)
 		}
 	}

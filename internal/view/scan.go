@@ -5,6 +5,7 @@ package view
 import (
 	"bytes"
 	"fmt"
+	"slices"
 
 	"github.com/panestream/panestream/changelog"
 	"github.com/panestream/panestream/codec"
@@ -37,7 +38,7 @@ type Scan struct {
 // returns false. It reports whether it got to the end.
 func (s *Scan) Members(table string, group []byte, visit func(key, value []byte) bool) bool {
 	prefix := changelog.AppendGroup(changelog.AppendTable(nil, table), string(group))
-	from := append(prefix, s.Key...)
+	from := slices.Concat(prefix, s.Key)
 	to := append(bytes.Clone(from), 0)
 	if !s.Exact {
 		to = successor(from)
@@ -67,7 +68,7 @@ func (s *Scan) Items(table string, visit func(key, member, value []byte) bool) b
 				return false
 			}
 		case len(key) >= len(s.Key) && bytes.Compare(key, s.Key) < 0:
-			from = append(length, s.Key...)
+			from = slices.Concat(length, s.Key)
 		default:
 			from = successor(length)
 		}

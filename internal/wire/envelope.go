@@ -91,7 +91,7 @@ func (e *Envelope) Append(dst []byte) []byte {
 		}
 	}
 	if o := &e.Origin; e.HasOrigin {
-		dst = binary.AppendUvarint(AppendString(dst, o.Topic), uint64(o.Partition.Index))
+		dst = binary.AppendUvarint(AppendString(dst, o.Topic), uint64(o.Index))
 		dst = binary.AppendVarint(binary.AppendVarint(dst, o.Offset), o.Timestamp)
 		dst = AppendBytes(AppendBytes(dst, o.Key), o.Value)
 	}
@@ -129,7 +129,7 @@ func (e *Envelope) Parse(data []byte) error {
 	}
 	if o := &e.Origin; e.HasOrigin {
 		setString(&o.Topic, r.Bytes())
-		o.Partition.Index, o.Offset, o.Timestamp = int32(r.Uint()), r.Int(), r.Int()
+		o.Index, o.Offset, o.Timestamp = int32(r.Uint()), r.Int(), r.Int()
 		o.Key, o.Value = r.Bytes(), r.Bytes()
 	}
 	if flags&isPartial != 0 {
