@@ -15,12 +15,11 @@ import (
 
 // leftovers lists the topics and groups that start with the application's id.
 func (c *counter) leftovers() []string {
-	topics, err := c.Admin.ListTopics(c.Context())
-	groups, groupsErr := c.Admin.ListGroups(c.Context())
-	if err != nil || groupsErr != nil {
-		c.t.Fatal(err, groupsErr)
+	groups, err := c.Admin.ListGroups(c.Context())
+	if err != nil {
+		c.t.Fatal(err)
 	}
-	return slices.DeleteFunc(append(topics.Names(), groups.Groups()...), func(name string) bool { return !strings.HasPrefix(name, c.id) })
+	return slices.DeleteFunc(append(c.TopicNames(c.id), groups.Groups()...), func(name string) bool { return !strings.HasPrefix(name, c.id) })
 }
 
 func TestABatchClosesEveryWindowAndLeavesNothingBehind(t *testing.T) {

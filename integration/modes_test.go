@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 
@@ -69,11 +68,7 @@ func TestABackfillLeavesALiveApplicationAlone(t *testing.T) {
 	w.sendAll("a@10 a@70 a@80 a@130")
 	live := w.start()
 	w.expect("[0,60) a=2", "[60,120) a=4")
-	ownTopics := func() []string {
-		topics, err := w.Admin.ListTopics(w.Context())
-		w.check(err)
-		return slices.DeleteFunc(topics.Names(), func(name string) bool { return !strings.HasPrefix(name, w.App) })
-	}
+	ownTopics := func() []string { return w.TopicNames(w.App) }
 	topics, assignments := ownTopics(), live.metric("rebalances_total")
 
 	liveOut := w.Out

@@ -76,13 +76,7 @@ func (a *counter) awaitStatus(what string, ok func(statusReport) bool) (r status
 	return r
 }
 
-func (a *counter) topics() []string {
-	topics, err := a.Admin.ListTopics(a.Context())
-	if err != nil {
-		a.t.Fatal(err)
-	}
-	return slices.DeleteFunc(topics.Names(), func(name string) bool { return !strings.HasPrefix(name, a.id) })
-}
+func (a *counter) topics() []string { return a.TopicNames(a.id) }
 
 func TestOperatingAnApplication(t *testing.T) {
 	a := newCounter(t)
