@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -79,6 +80,24 @@ func (k *cluster) await(ctx context.Context, what string, done func(context.Cont
 			return fmt.Errorf("wait until %s: %w", what, ctx.Err())
 		case <-time.After(100 * time.Millisecond):
 		}
+	}
+	return nil
+}
+
+// awaitStableOffsets waits until no open transaction, such as a dead instance's,
+// holds offsets of the group. Kafka tells of one in each partition's error code,
+// which kadm neither retries nor returns.
+func (k *cluster) awaitStableOffsets(ctx context.Context, group string) error {
+	var failure error
+	if err := k.await(ctx, "the last transaction of "+group+" has ended", func(ctx context.Context) bool {
+		offsets, err := k.admin.FetchOffsets(kadm.RequireStable(ctx), group)
+		failure = cmp.Or(err, offsets.Error())
+		return ctx.Err() == nil && !errors.Is(failure, kerr.UnstableOffsetCommit)
+	}); err != nil {
+		return err
+	}
+	if failure != nil && !errors.Is(failure, kerr.GroupIDNotFound) {
+		return fmt.Errorf("fetch the offsets of group %s: %w", group, failure)
 	}
 	return nil
 }

@@ -146,12 +146,11 @@ func (p resetPlan) print(c *console) {
 
 // apply moves the offsets first, because Kafka itself refuses that if a member has joined since the plan.
 func (p resetPlan) apply(ctx context.Context, k *cluster, app *application) error {
+	if err := k.awaitStableOffsets(ctx, app.id); err != nil {
+		return fmt.Errorf("%w; nothing was changed, so try again", err)
+	}
 	step, cancel := k.step(ctx)
 	defer cancel()
-	// A dead instance's transaction must have ended, or its offsets could yet replace these.
-	if _, err := k.admin.FetchOffsets(kadm.RequireStable(step), app.id); err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
-		return fmt.Errorf("wait for the application's last transaction to end: %w", err)
-	}
 	var offsets kadm.Offsets
 	for _, m := range p.Moves {
 		progress := wire.Progress{Watermark: wire.NoTime, Holder: -1}
