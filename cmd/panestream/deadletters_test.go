@@ -8,7 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/panestream/panestream/internal/kafkatest"
 )
@@ -86,6 +89,30 @@ func TestAFailedSendLeavesNoReceipt(t *testing.T) {
 	b.run(t).want(t, exitOK, "2 waiting")
 	if got := b.ReadAll(b.input); len(got) > 0 {
 		t.Errorf("the input holds %q", kafkatest.Lines(got))
+	}
+}
+
+func TestASendThatIsNeverAcknowledgedTimesOutAndIsAborted(t *testing.T) {
+	fake, err := kfake.NewCluster(kfake.NumBrokers(1))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(fake.Close)
+	t.Setenv(kafkatest.BrokersVariable, fake.ListenAddrs()[0])
+	b := newLetterbox(t)
+	b.Produce(b.letter("a", "late", b.input))
+	fault := fake.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Topic: b.input, Err: kerr.NotEnoughReplicasAfterAppend, Count: -1})
+	kafkatest.Eventually(t, "a write times out, and leaves no transaction open", func() bool {
+		o := b.run(t, "--send-back", "--timeout", "1s").want(t, exitFailed)
+		stable, err := b.Admin.ListCommittedOffsets(b.Context(), b.input)
+		ends, endsErr := b.Admin.ListEndOffsets(b.Context(), b.input)
+		end := ends[b.input][1].Offset
+		return strings.Contains(o.err, "acknowledge") && err == nil && endsErr == nil && end > 0 && stable[b.input][1].Offset == end
+	})
+	fault.Remove()
+	b.run(t, "--send-back").want(t, exitOK, "1 sent now, 0 sent before")
+	if got := kafkatest.Lines(b.ReadAll(b.input)); !slices.Equal(got, []string{"a=v"}) {
+		t.Errorf("the input holds %q", got)
 	}
 }
 

@@ -66,16 +66,24 @@ func (p *post) open(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	p.producer, err = p.connection.open(ctx, p.console, kgo.TransactionalID(p.receipts),
+	p.producer, err = p.takeOver(ctx)
+	return err
+}
+
+// takeOver returns a new producer, which fences every earlier one and aborts what it left open.
+func (p *post) takeOver(ctx context.Context) (*kgo.Client, error) {
+	producer, err := p.connection.open(ctx, p.console, kgo.TransactionalID(p.receipts),
 		kgo.RecordPartitioner(kgo.ManualPartitioner()), kgo.ProducerBatchMaxBytesFn(p.limit))
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if _, _, err := p.producer.ProducerID(step); err != nil {
-		p.producer.Close()
-		return fmt.Errorf("take over transactional id %s: %w", p.receipts, err)
+	ctx, cancel := p.step(ctx)
+	defer cancel()
+	if _, _, err := producer.ProducerID(ctx); err != nil {
+		producer.Close()
+		return nil, fmt.Errorf("take over transactional id %s: %w", p.receipts, err)
 	}
-	return nil
+	return producer, nil
 }
 
 func (p *post) readReceipts(ctx context.Context) (map[string]bool, error) {
@@ -135,18 +143,14 @@ func (p *post) flush(ctx context.Context) error {
 		return nil
 	}
 	// An interrupt waits for the transaction: one left open would hold up every reader of the topic.
-	ctx, cancel := p.step(context.WithoutCancel(ctx))
-	defer cancel()
+	ctx = context.WithoutCancel(ctx)
 	if err := p.producer.BeginTransaction(); err != nil {
 		return err
 	}
-	for _, result := range p.producer.ProduceSync(ctx, p.records...) {
-		if r := result.Record; result.Err != nil {
-			_ = p.producer.EndTransaction(ctx, kgo.TryAbort) // failing that, it times out
-			return fmt.Errorf("write to %s/%d: %w; only the letters shown as sent were sent", r.Topic, r.Partition, result.Err)
-		}
+	if err := p.write(ctx); err != nil {
+		return fmt.Errorf("%w; only the letters shown as sent were sent", err)
 	}
-	if err := p.producer.EndTransaction(ctx, kgo.TryCommit); err != nil {
+	if err := p.end(ctx, kgo.TryCommit); err != nil {
 		return fmt.Errorf("commit: %w; it is safe to run this again", err)
 	}
 	for _, l := range p.batch {
@@ -154,4 +158,38 @@ func (p *post) flush(ctx context.Context) error {
 	}
 	p.batch, p.records, p.bytes = nil, nil, 0
 	return p.console.failed
+}
+
+// write sends the queued records, or else aborts the transaction. If even that
+// fails, it times out. ProduceSync would not do: whatever its context says, it
+// waits for ever for a record that the broker may have stored.
+func (p *post) write(ctx context.Context) error {
+	failures := make(chan error, len(p.records))
+	for _, r := range p.records {
+		p.producer.Produce(ctx, r, func(r *kgo.Record, err error) {
+			if err != nil {
+				failures <- fmt.Errorf("write to %s/%d: %w", r.Topic, r.Partition, err)
+			}
+		})
+	}
+	step, cancel := p.step(ctx)
+	defer cancel()
+	if err := p.producer.Flush(step); err != nil {
+		// A producer with records in flight must not end its own transaction.
+		if successor, err := p.takeOver(ctx); err == nil {
+			successor.Close()
+		}
+		return fmt.Errorf("wait for Kafka to acknowledge the letters: %w", err)
+	}
+	if len(failures) == 0 {
+		return nil
+	}
+	_ = p.end(ctx, kgo.TryAbort)
+	return <-failures
+}
+
+func (p *post) end(ctx context.Context, how kgo.TransactionEndTry) error {
+	ctx, cancel := p.step(ctx)
+	defer cancel()
+	return p.producer.EndTransaction(ctx, how)
 }
