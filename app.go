@@ -34,7 +34,8 @@ type App struct {
 // neither connects to Kafka nor touches the disk.
 //
 // The application id names the consumer group, and starts the names of the
-// internal topics. The builder must not be changed afterwards.
+// internal topics, so it has only letters, digits, '.', '_' and '-'. The builder
+// must not be changed afterwards.
 func New(appID string, b *topology.Builder, options ...Option) (*App, error) {
 	a := &App{id: appID, settings: defaultSettings()}
 	mistakes := a.settings.apply(options)

@@ -21,7 +21,7 @@ const (
 	NullValue       = Reason(wire.NullValue)       // its codec takes no null
 	BadTimestamp    = Reason(wire.BadTimestamp)    // it has no usable event time
 	FutureTimestamp = Reason(wire.FutureTimestamp) // its event time is past MaxFutureTime
-	Late            = Reason(wire.Late)            // all of its windows have expired
+	Late            = Reason(wire.Late)            // it is too far behind the watermark for a step
 	StepFailed      = Reason(wire.StepFailed)      // user code returned an error or panicked
 	Unwritable      = Reason(wire.Unwritable)      // a result cannot be encoded, or has no such topic or partition
 	TooLarge        = Reason(wire.TooLarge)        // a result, key or state entry is past a limit

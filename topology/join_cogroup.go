@@ -15,7 +15,7 @@ func (c Contribution[A]) AddTo(aggregate A) A { return c.add(aggregate) }
 // Contribute prepares a stream to share one aggregate with streams of other types.
 // Merge the results, and aggregate them with [Cogroup], in windows or in a table.
 // The function may change the aggregate that it is given. A stream whose keys are
-// not known to be in place goes through <app>-<name>-repartition, which values is for.
+// not known to be in place goes through <app>-<name>-repartition, encoded by values.
 func Contribute[K, V, A any](s Stream[K, V], name string, values codec.Codec[V], add func(A, V) A) Stream[K, Contribution[A]] {
 	return then(s.placeFor(name, "", values, true), "contribute", add != nil, func(out flow.Receiver[Contribution[A]]) flow.Receiver[V] {
 		return func(m *flow.Meta, value V) {

@@ -33,8 +33,11 @@ func LeftJoinAsOf[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, va
 
 // Lookup joins each record to the row that its key has when the record is read,
 // and leaves out a record without one. Nothing waits, so the result depends on
-// how far each topic has been read; [JoinAsOf] does not. A stream whose keys are
-// not known to be in place goes through <app>-<name>_left-repartition, which values is for.
+// how far each topic has been read: a new application's first records may miss
+// rows that were written long before them. [JoinAsOf] waits for the table.
+//
+// A stream whose keys are not known to be in place goes through
+// <app>-<name>_left-repartition, encoded by values.
 func Lookup[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, R) V) Stream[K, V] {
 	op := lookupOf(s.keys, t.view, inner, withRow(f))
 	return lookUp(s, t, &plan.Step{Kind: "lookup", Name: name, Build: op.Build}, values, op)

@@ -30,9 +30,9 @@ type Table[K, V any] struct {
 }
 
 // FromTable reads a topic, usually a compacted one, as [ToTable] does a stream.
-// A null value deletes its key. It has no field to take an event time from, so
-// its time is always the record's timestamp. A strategy that looks at values is
-// given pointers to them.
+// A null value deletes its key, always as of the record's timestamp; other rows
+// follow [Topic.WithEventTime]. A strategy that looks at values is given pointers
+// to them.
 func FromTable[K, V any](b *Builder, name string, topic Topic[K, V], strategy watermark.Strategy, options ...SourceOption) Table[K, V] {
 	if topic.values == nil || operator.HasNull(topic.values) {
 		return ToTable(from(b, topic, strategy, true, options), name, topic.values)

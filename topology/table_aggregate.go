@@ -17,7 +17,7 @@ import (
 // arrival, and updates it with each. It has no windows, so nothing is late. A key
 // whose records have all been retracted is deleted. The state is in the topic
 // <app>-<name>-changelog. A stream whose keys are not known to be in place goes
-// through <app>-<name>_input-repartition first, which values is for.
+// through <app>-<name>_input-repartition first, encoded by values.
 func AggregateTable[K, V, R any](s Stream[K, V], name string, values codec.Codec[V], aggregator Aggregator[V, R], results codec.Codec[R]) Table[K, R] {
 	changes := then(s.placeFor(name, "_input", values, true), "upsert", true, func(out flow.Receiver[join.Change[V]]) flow.Receiver[V] {
 		return func(m *flow.Meta, value V) {

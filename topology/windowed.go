@@ -36,7 +36,8 @@ func Window[K, V any](s Stream[K, V], kind window.Kind, options ...window.Option
 }
 
 // Late sends the records that are too late to the steps that route declares,
-// instead of to the dead-letter topic.
+// instead of to the dead-letter topic. Those that an earlier step finds too late,
+// such as a join or [Stream.Deduplicate], are still dead letters.
 func (w Windowed[K, V]) Late(route func(late Stream[K, V])) Windowed[K, V] {
 	w.late = route
 	return w
