@@ -58,6 +58,30 @@ func ExampleBatchBetween() {
 	}
 }
 
+// A batch reads all that the topics hold, closes every window, and returns.
+func ExampleBatch() {
+	total, err := panestream.New("clicks", countIn(window.Global()), panestream.Brokers("localhost:9092"), panestream.Batch())
+	if err == nil {
+		err = total.Run(context.Background())
+	}
+	if err != nil {
+		log.Print(err)
+	}
+}
+
+// Micro-batches catch up every quarter of an hour, and rest in between.
+func ExampleMicroBatches() {
+	app, err := panestream.New("clicks", countIn(window.Fixed(time.Minute)),
+		panestream.Brokers("localhost:9092"),
+		panestream.MicroBatches(15*time.Minute))
+	if err == nil {
+		err = app.Run(context.Background())
+	}
+	if err != nil {
+		log.Print(err)
+	}
+}
+
 func ExampleNew_mistakes() {
 	_, err := panestream.New("clicks", countIn(window.Fixed(time.Minute)), panestream.Workers(0))
 	fmt.Println(err)

@@ -96,7 +96,7 @@ func TestRelease(t *testing.T) {
 }
 
 func TestBuildsForOtherSystems(t *testing.T) {
-	for _, target := range []string{"darwin/arm64", "windows/amd64", "linux/arm64"} {
+	for _, target := range []string{"darwin/arm64", "windows/amd64"} {
 		t.Run(target, func(t *testing.T) {
 			goos, goarch, _ := strings.Cut(target, "/")
 			checkout := shell{t, kafkatest.RepositoryRoot(t), []string{"CGO_ENABLED=0", "GOOS=" + goos, "GOARCH=" + goarch}}

@@ -49,8 +49,15 @@ func Lock(path string, workers int, log *slog.Logger) (*Dir, error) {
 	if err := os.MkdirAll(d.Path, 0o700); err != nil {
 		return nil, d.unusable(err)
 	}
-	var err error
-	if d.lock, err = vfs.Default.Lock(filepath.Join(d.Path, lockFile)); err != nil {
+	// Within one process a lock goes by its path, so the directory must have only one.
+	resolved, err := filepath.Abs(d.Path)
+	if err == nil {
+		resolved, err = filepath.EvalSymlinks(resolved)
+	}
+	if err != nil {
+		return nil, d.unusable(err)
+	}
+	if d.lock, err = vfs.Default.Lock(filepath.Join(resolved, lockFile)); err != nil {
 		if _, cannotOpen := errors.AsType[*fs.PathError](err); cannotOpen {
 			return nil, d.unusable(err)
 		}

@@ -47,6 +47,10 @@ func explain(doing string, err error) error {
 		return fatal(cluster.ErrRefused, "raise the topic's max.message.bytes")
 	case is(kerr.InvalidTimestamp):
 		return fatal(cluster.ErrRefused, "check this host's clock, and the topic's message.timestamp.before.max.ms and message.timestamp.after.max.ms")
+	case is(kerr.InvalidCommitOffsetSize):
+		return fatal(cluster.ErrRefused, "raise the broker's offset.metadata.max.bytes and the offsets topic's max.message.bytes")
+	case is(kerr.UnsupportedVersion):
+		return fatal(cluster.ErrRefused, "use Apache Kafka 3.9 or later")
 	case is(kerr.InvalidRecord):
 		return fatal(cluster.ErrRefused, "a compacted topic takes no record without a key")
 	}
