@@ -83,8 +83,9 @@ func (w *worker) mend(ctx context.Context, j *job, f *inputFeed) error {
 		return nil
 	}
 	// Another owner may have read on, and purged what this one has yet to read.
-	committed, err := w.Cluster.Committed(ctx, []wire.Partition{f.partition}, false)
-	if w.unreported = true; err != nil || committed[0].Offset > at {
+	// Its offset shows only once the transaction's markers are written.
+	committed, err := w.Cluster.Committed(ctx, []wire.Partition{f.partition}, true)
+	if w.unreported = true; err != nil || committed[0].Pending || committed[0].Offset > at {
 		j.leaveBy = w.Host.Now()
 		return nil //nolint:nilerr // the task is opened again
 	}

@@ -51,6 +51,16 @@ func TestPromisesHoldThroughFaults(t *testing.T) {
 	}
 }
 
+func TestSeedsThatOnceFailed(t *testing.T) {
+	for seed, story := range map[uint64]string{
+		21379: "a former owner meets a purge before the new owner's offset is stable",
+	} {
+		if _, err := simulate(seed, nil); err != nil {
+			t.Errorf("%s: %v", story, err)
+		}
+	}
+}
+
 func TestASeedAlwaysTellsTheSameStory(t *testing.T) {
 	for seed := range uint64(20) {
 		var once, again strings.Builder
