@@ -25,6 +25,8 @@ type recordSlab struct {
 	size    int
 	// lastLogged holds the last record of each run to one changelog partition.
 	lastLogged []*kgo.Record
+	// logging is that of the last of them, which is franz-go's until it is flushed.
+	logging wire.Partition
 }
 
 func (s *recordSlab) add(out *wire.Output) *kgo.Record {
@@ -41,10 +43,11 @@ func (s *recordSlab) add(out *wire.Output) *kgo.Record {
 	}
 	s.size += recordCost + headerCost*len(out.Headers)
 	if out.Changelog {
-		if n := len(s.lastLogged); n > 0 && s.lastLogged[n-1].Partition == r.Partition && s.lastLogged[n-1].Topic == r.Topic {
+		p := wire.Partition{Topic: out.Topic, Index: out.Partition}
+		if n := len(s.lastLogged); n > 0 && s.logging == p {
 			s.lastLogged = s.lastLogged[:n-1]
 		}
-		s.lastLogged = append(s.lastLogged, r)
+		s.lastLogged, s.logging = append(s.lastLogged, r), p
 	}
 	return r
 }
