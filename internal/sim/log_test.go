@@ -29,7 +29,7 @@ type log struct {
 type entry struct {
 	wire.Record
 	txn       *transaction
-	writtenAt int64
+	cleanedAt int64 // when compaction first came to it, or 0
 }
 
 type span struct {
@@ -104,7 +104,7 @@ func (w *world) write(l *log, txn *transaction, r wire.Record) {
 		txn.logs, l.open = append(txn.logs, l), append(l.open, span{txn, l.end})
 	}
 	r.Offset = l.end
-	l.entries = append(l.entries, entry{r, txn, w.now})
+	l.entries = append(l.entries, entry{r, txn, 0})
 	l.end++
 }
 
@@ -142,14 +142,20 @@ func (w *world) decide(txn *transaction, o outcome) {
 }
 
 // compact keeps the latest committed value of each key below the last stable
-// offset. A tombstone goes some time after the broker's promise has run out.
+// offset. As in Kafka, a tombstone's life starts at the cleaning that removes the
+// values before it, so a reader that has seen one of those has that long to reach it.
 func (w *world) compact(l *log) {
 	stable, latest := l.stable(), map[string]int64{}
 	for _, r := range l.visible(0, stable) {
 		latest[string(r.Key)] = r.Offset
 	}
+	for i := range l.entries {
+		if e := &l.entries[i]; e.Offset < stable && e.cleanedAt == 0 {
+			e.cleanedAt = w.now
+		}
+	}
 	l.entries = slices.DeleteFunc(l.entries, func(e entry) bool {
 		return e.Offset < stable && (e.txn.outcome != committed || latest[string(e.Key)] != e.Offset ||
-			e.Value == nil && w.now-e.writtenAt > tombstoneLife*3/2)
+			e.Value == nil && w.now-e.cleanedAt > tombstoneLife)
 	})
 }

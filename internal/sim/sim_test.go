@@ -54,6 +54,7 @@ func TestPromisesHoldThroughFaults(t *testing.T) {
 func TestSeedsThatOnceFailed(t *testing.T) {
 	for seed, story := range map[uint64]string{
 		21379: "a former owner meets a purge before the new owner's offset is stable",
+		39626: "a changelog is first compacted in the middle of a restore",
 	} {
 		if _, err := simulate(seed, nil); err != nil {
 			t.Errorf("%s: %v", story, err)
