@@ -14,6 +14,7 @@ import (
 	"github.com/panestream/panestream/internal/kafkatest"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/watermark"
+	"github.com/panestream/panestream/window"
 )
 
 func (c *counter) expectError(err, cause error, names string) {
@@ -99,6 +100,19 @@ func TestTheStopPolicyNamesTheRecord(t *testing.T) {
 	if e, ok := errors.AsType[*panestream.RecordError](err); !ok || e.Reason != panestream.FutureTimestamp || e.Topic != c.in || e.Offset != 1 {
 		t.Errorf("Run gave %v", err)
 	}
+}
+
+func TestStatePastItsLimitDoesNotStopTheRun(t *testing.T) {
+	t.Parallel()
+	c := newCounter(t, kafkatest.New(t), 1)
+	b := topology.New()
+	words := topology.From(b, topology.NewTopic(c.in, codec.String, codec.String), watermark.Monotonic())
+	joined := topology.Fold(codec.String, func(all, word string) string { return all + word })
+	topology.Aggregate(topology.Window(words, window.Global(), window.When(window.Repeat(window.AfterCount(1)))), "joined", joined).
+		To(topology.NewTopic(c.out, codec.String, codec.String))
+	c.Produce(c.word(0, "a", 10), c.word(0, strings.Repeat("x", 200), 20), c.word(0, "b", 30))
+	c.start(c.app(b, panestream.MaxStateValueBytes(100)))
+	c.expect("k=a", "k=ab")
 }
 
 func TestTwoProcessesCannotShareAnIdentity(t *testing.T) {

@@ -65,7 +65,8 @@ func MaxKeyBytes(n int) Option {
 	return bounded("MaxKeyBytes", n, 1, 128<<10, func(s *settings) { s.Limits.KeyBytes = n })
 }
 
-// MaxStateValueBytes limits one encoded accumulator or state value. The default is 64 MiB.
+// MaxStateValueBytes limits one encoded accumulator or state value. A record that
+// would take one past it is [TooLarge]. The default is 64 MiB.
 func MaxStateValueBytes(n int) Option {
 	return bounded("MaxStateValueBytes", n, 1, 1<<30, func(s *settings) { s.Limits.StateValueBytes = n })
 }

@@ -35,10 +35,26 @@ func AllKeys[K, V any](s Stream[K, V], name string, values codec.Codec[V]) Strea
 }
 
 func repartition[K, V, NewK any](s Stream[K, V], name string, keys codec.Codec[NewK], r operator.Repartition[V]) Stream[NewK, V] {
-	writer := &plan.Step{Kind: "repartition", Name: name, Build: r.BuildWriter}
+	r.Retracts, r.Lateness = s.retracts, s.lateness
+	writer := &plan.Step{
+		Kind: "repartition", Name: name, Build: r.BuildWriter, Rekeys: r.Key != nil, Broadcasts: r.Broadcast,
+		Format: "keys as " + formatOf(keys) + "; values as " + formatOf(r.Values),
+	}
 	g := declare(writer, s.input())
 	g.Fail(writer, need(keys != nil, "key codec"), need(r.Values != nil, "value codec"))
 	writer.Reader = g.Add(&plan.Step{Kind: "read", Name: name, Outputs: 1, Writer: writer, Build: r.BuildReader})
 	s.placed = !r.Broadcast
 	return Stream[NewK, V]{g, plan.Port{Step: writer.Reader}, keys, s.traits}
+}
+
+// unwrittenPanes names a step whose panes reach a port with no topic between, and so have no size.
+func unwrittenPanes(port plan.Port) (step string) {
+	if s := port.Step; s.Shape != "" && port.Output == 0 && s.Kind == "aggregate" {
+		return s.Name
+	} else if s.Shape == "" {
+		for _, in := range s.Inputs {
+			step = max(step, unwrittenPanes(in))
+		}
+	}
+	return step
 }

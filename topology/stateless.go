@@ -177,7 +177,8 @@ func WithWindow[K, V any](s Stream[K, V]) Stream[K, InWindow[V]] {
 
 // Retime gives each record a new event time. The watermark is held back by
 // earlier, so that a record that was on time stays so. A record that is moved
-// back further than that is a dead letter.
+// back further than that is a dead letter, as is one that is moved further ahead
+// of the clock than panestream.MaxFutureTime allows.
 func (s Stream[K, V]) Retime(earlier time.Duration, eventTime func(K, V) time.Time) Stream[K, V] {
 	limit, err := pane.Millis("the most that a time may move back", earlier, 0)
 	step := &plan.Step{Kind: "retime", Detail: "up to " + pane.Duration(limit) + " earlier", Outputs: 1}

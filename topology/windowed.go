@@ -132,6 +132,11 @@ func (w Windowed[K, V]) check(p pane.Policy) []error {
 	refuse(counted && (w.policy.Trigger != nil || w.policy.Mode != 0 || w.policy.LatenessSet),
 		"a count window emits once, when it is full; leave out the trigger, the mode and the lateness")
 	refuse(p.Trigger.Has(pane.Signal) && w.signals == nil, "its trigger waits for a signal that nothing sends; use topology.SignalledBy")
+	if p.Trigger.Has(pane.Bytes) && in.port.Step != nil {
+		from := unwrittenPanes(in.port)
+		refuse(from != "", "its trigger counts bytes, and the panes of step %q have no size until they are written to a topic; "+
+			"use window.AfterCount, or Repartition them first", from)
+	}
 	if !kind.Global {
 		errs = append(errs, in.checkRetractsInPlace())
 	}

@@ -77,7 +77,8 @@ func Never() Trigger { return &trigger{Op: pane.Never} }
 func AfterCount(n int) Trigger { return threshold(pane.Count, n) }
 
 // AfterBytes fires when the records since the last firing add up to n bytes. A
-// record's size is that of the value that was read from Kafka.
+// record's size is that of the value that was read from Kafka. A timer's output
+// has none, and panes must cross a repartition to have one.
 func AfterBytes(n int) Trigger { return threshold(pane.Bytes, n) }
 
 func threshold(op pane.Op, n int) Trigger {

@@ -170,6 +170,7 @@ func (t *table) peek(group, key []byte, spare *entry) *entry {
 
 func (t *table) flush(w *changelog.Writer) {
 	s := t.store
+	t.requeueWatched()
 	for _, n := range t.changes {
 		e := t.cache.at(n)
 		e.flags &^= queued
@@ -182,14 +183,7 @@ func (t *table) flush(w *changelog.Writer) {
 			t.release(n, e)
 			continue
 		}
-		var err error
-		s.value, err = t.cache.values.append(s.value[:0], e)
-		s.must(err)
-		if limit := s.account.Pool.Limits.ValueBytes; len(s.value) > limit {
-			s.must(fmt.Errorf("%w: the value of key %.80q takes %d bytes, and the limit is %d; "+
-				"keep less for each key, use a list or a whole-window function, or raise the limit",
-				wire.ErrStateLimit, t.cache.keyOf(e), len(s.value), limit))
-		}
+		t.encode(e, !s.watched && !s.account.Unlimited)
 		e.parts = uint16(w.Put(s.key, s.value, int(e.parts)))
 		e.flags |= stored
 		t.measure(e, len(s.value))

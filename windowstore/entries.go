@@ -13,6 +13,7 @@ type table struct {
 	store  *Store
 	prefix []byte
 	flat   bool // values point to nothing
+	slack  int  // how far a value may pass the limit
 
 	cache      cache
 	groups     map[string]*group
@@ -20,6 +21,7 @@ type table struct {
 	freeGroups []uint32
 	recent     *group
 	changes    []uint32
+	watched    []uint32 // changes that Store.Watch has taken, with repeats
 
 	// coldThrough is the prefix of the last group of which the replica may have
 	// entries that the cache lacks, or nil. Later groups, such as new windows,

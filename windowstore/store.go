@@ -33,6 +33,7 @@ type Store struct {
 	logged  []int64 // the numbers as last logged
 	entries int64
 	dirty   bool
+	watched bool  // since the last flush
 	pending int64 // bytes charged until the next flush
 
 	key, value []byte
@@ -106,6 +107,7 @@ func (s *Store) Changed() bool {
 // Flush logs every change. The store must not be used again until the replica
 // has these records; if they do not commit, it must be dropped.
 func (s *Store) Flush(w *changelog.Writer) {
+	defer func() { s.watched = false }()
 	if !s.Changed() {
 		return
 	}
@@ -151,11 +153,11 @@ func (s *Store) admit(keyBytes int) {
 	limits := &s.account.Pool.Limits
 	// A step may add a time or a sequence number to the user's key.
 	const ownBytes = 64
-	if keyBytes > limits.KeyBytes+ownBytes {
+	if keyBytes > limits.KeyBytes+ownBytes && !s.account.Unlimited {
 		fault.Reject(wire.TooLarge, fmt.Errorf("step %q: a state key of %d bytes is past the limit of %d; use a shorter key, such as a hash",
 			s.step, keyBytes, limits.KeyBytes))
 	}
-	if s.entries >= limits.Entries {
+	if s.entries >= limits.Entries && !s.account.Unlimited {
 		s.must(fmt.Errorf("%w: %d entries are open in one task; see what holds the watermark back, add partitions, or raise the limit",
 			wire.ErrStateLimit, s.entries))
 	}

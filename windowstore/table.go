@@ -23,11 +23,17 @@ type Table[S any] struct {
 // A padded codec's values take memory that their encoded size does not show.
 type padded[S any] interface{ Overhead(*S) int }
 
+// A batched codec's values each hold several of the user's, to which the limit applies.
+type batched interface{ Slack() int }
+
 // NewTable opens one of a store's tables. A flat value holds no pointer, slice,
 // string or map, so its memory need not be estimated.
 func NewTable[S any](s *Store, name string, values codec.Codec[S], flat bool) *Table[S] {
 	t := &Table[S]{codec: values}
 	t.padded, _ = values.(padded[S])
+	if b, ok := values.(batched); ok {
+		t.core.slack = b.Slack()
+	}
 	t.core.open(s, name, t, unsafe.Sizeof(slot[S]{}), flat)
 	return t
 }

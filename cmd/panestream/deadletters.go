@@ -60,7 +60,8 @@ type letter struct {
 	Time      string  `json:"time"`
 	Reason    string  `json:"reason"`
 	Error     string  `json:"error"`
-	Source    *source `json:"source"` // nil for a result that no single record caused
+	Source    *source `json:"source"`          // nil for a result that no single record caused
+	About     string  `json:"about,omitempty"` // a record from a repartition topic
 	Key       *string `json:"key"`
 	Value     *string `json:"value"`
 	State     string  `json:"state"`
@@ -132,12 +133,14 @@ func (d *deadLetters) letterOf(r *kgo.Record) letter {
 		Reason: header(r, wire.HeaderReason), Error: header(r, wire.HeaderError), Source: sourceOf(r),
 		Key: d.key.show(r.Key), Value: d.value.show(r.Value), State: unsendable,
 	}
+	l.About = header(r, wire.HeaderAbout)
+	_, wrapped := wire.Rewrap(header(r, wire.HeaderEnvelope), nil)
 	switch {
 	case l.Source == nil:
 		l.Why = "it is not a copy of an input record"
 	case header(r, wire.HeaderTruncated) != "":
 		l.Why = "it was too large to copy whole"
-	case plan.OwnsTopic(*d.appID, l.Source.Topic):
+	case plan.OwnsTopic(*d.appID, l.Source.Topic) && !wrapped:
 		l.Why = "it came from an internal topic, which only the application may write"
 	default:
 		l.State = waiting
@@ -161,6 +164,9 @@ func (l letter) print(c *console) {
 		from, state := "", l.State
 		if l.Source != nil {
 			from = fmt.Sprintf("  from %s/%d at offset %d", l.Source.Topic, l.Source.Partition, l.Source.Offset)
+		}
+		if l.About != "" {
+			from += ", " + printable(l.About)
 		}
 		if l.Why != "" {
 			state += ": " + l.Why

@@ -14,6 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/panestream/panestream/internal/kafkatest"
+	"github.com/panestream/panestream/internal/wire"
 )
 
 type letterbox struct {
@@ -57,6 +58,24 @@ func TestDeadLettersAreSentBackOnce(t *testing.T) {
 		t.Errorf("the record is not as it was: %+v", r)
 	}
 	b.run(t, "--app-id", b.Name("absent")).want(t, exitNotFound)
+}
+
+func TestALetterGoesBackToARepartitionInItsEnvelope(t *testing.T) {
+	b := newLetterbox(t)
+	topic := b.CreateTopic(b.app+"-x-repartition", 2)
+	read := wire.Envelope{Tags: wire.Tags{Time: 5000}, HasPayload: true, Payload: []byte("v"), Marks: []wire.Mark{{Watermark: 9000}}, Senders: 1}
+	_, headers := wire.Unwrap(read.Append(nil))
+	letter := b.letter("a", "step-failed", topic)
+	for _, h := range headers {
+		letter.Headers = append(letter.Headers, kgo.RecordHeader(h))
+	}
+	b.Produce(letter)
+	b.run(t, "--send-back").want(t, exitOK, "a record at 1970-01-01T00:00:05", "1 sent now")
+	var back wire.Envelope
+	got := b.ReadAll(topic)
+	if len(got) != 1 || back.Parse(got[0].Value) != nil || back.Time != 5000 || string(back.Payload) != "v" || len(back.Marks)+len(got[0].Headers) > 0 {
+		t.Errorf("%d records came back, with %+v", len(got), back)
+	}
 }
 
 func TestRunsAtTheSameTimeSendNothingTwice(t *testing.T) {

@@ -101,6 +101,9 @@ func (p *post) readReceipts(ctx context.Context) (map[string]bool, error) {
 // add queues the record as it was before it became a dead letter.
 func (p *post) add(ctx context.Context, l letter, r *kgo.Record) error {
 	back := &kgo.Record{Topic: l.Source.Topic, Partition: l.Source.Partition, Key: r.Key, Value: r.Value, Timestamp: time.UnixMilli(l.Source.Timestamp)}
+	if value, ok := wire.Rewrap(header(r, wire.HeaderEnvelope), r.Value); ok {
+		back.Value = value
+	}
 	for _, h := range r.Headers {
 		if !strings.HasPrefix(h.Key, wire.DeadLetterPrefix) {
 			back.Headers = append(back.Headers, h)

@@ -26,6 +26,7 @@ type Account struct {
 	Used         int64
 	Entries      int64 // as of the last commit
 	Hits, Misses int64
+	Unlimited    bool // it holds none of the user's state, so Limits do not apply
 }
 
 // Add charges bytes, or refunds them if negative.

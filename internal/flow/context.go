@@ -35,6 +35,10 @@ type Context struct {
 	// Doomed has the results that failed after they had changed state.
 	Doomed *Doomed[string]
 
+	// Watch is set while the task looks for work that leaves state which cannot
+	// be stored. The check rejects if anything done since has left some.
+	Watch func() (check func())
+
 	// Describe returns a topic's partition count and the size of its largest record, or rejects.
 	Describe func(topic string) (partitions int32, maxBytes int)
 	// Divert applies the policy for a bad record. The value is used if m has no Record.

@@ -72,6 +72,11 @@ type Inlet interface {
 	Load(data []byte) error
 }
 
+// A Bookkeeper is an inlet that is told of each record that the task sets aside.
+type Bookkeeper interface {
+	SetAside(r *wire.Record, reason wire.Reason)
+}
+
 // Took is what an inlet took from a record.
 type Took uint8
 
@@ -93,6 +98,8 @@ type Site struct {
 	Outputs [][]any
 	// Combine is what the only step behind a repartition offers to its writer, or nil.
 	Combine any
+	// Separately reports that the writer must leave Combine unused until the next commit.
+	Separately func() bool
 
 	// These are set for a stateful step.
 	Store  *windowstore.Store

@@ -14,7 +14,24 @@ import (
 
 // A Replay unwinds to the task, which goes back to its last commit. With a
 // cause, something is unavailable, and the task waits before it goes on.
-type Replay struct{ Cause error }
+type Replay struct {
+	Cause error
+	// Suspect names a step that holds something that cannot be encoded, for
+	// which an earlier record is to blame.
+	Suspect string
+}
+
+// Suspect is deferred by work that encodes what many records have built up. It
+// turns a failure into a Replay, which finds the record.
+func Suspect(step string) {
+	switch recovered := recover().(type) {
+	case nil:
+	case fault.Fatal, Replay:
+		panic(recovered)
+	default:
+		panic(Replay{Suspect: step})
+	}
+}
 
 // A Savepoint is a moment to which a task can return if no state has changed since.
 type Savepoint struct {
@@ -74,7 +91,7 @@ func Guard(site *Site, m *Meta, work func()) (why *fault.Rejection) {
 		default:
 			why = new(fault.Classify(recovered))
 			if errors.Is(why.Err, codec.ErrUnavailable) {
-				panic(Replay{why.Err})
+				panic(Replay{Cause: why.Err})
 			}
 			if !site.Restore(saved) {
 				site.Doomed.Add(identify(site, m), *why)
@@ -82,7 +99,13 @@ func Guard(site *Site, m *Meta, work func()) (why *fault.Rejection) {
 			}
 		}
 	}()
+	if site.Watch == nil {
+		work()
+		return nil
+	}
+	check := site.Watch()
 	work()
+	check()
 	return nil
 }
 

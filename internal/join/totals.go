@@ -42,7 +42,7 @@ func (t Totals[V, A, R]) Build(site *flow.Site) flow.Operator {
 		if c.New != nil {
 			sum.acc, sum.values = agg.Add(sum.acc, *c.New), sum.values+1
 		}
-		if !flatTotal {
+		if !flatTotal && agg.Release == nil { // what is kept elsewhere is charged there
 			site.Store.ChargeValue(m.Size)
 		}
 		if sum.values == 0 {

@@ -56,10 +56,15 @@ type Buffer[V any] struct {
 
 const chunkBytes = 64 << 10
 
+// chunkCodec keeps the limit on state values for a chunk's last value alone.
+type chunkCodec struct{ codec.Codec[[]byte] }
+
+func (chunkCodec) Slack() int { return chunkBytes + binary.MaxVarintLen64 }
+
 // NewBuffer opens a buffer in one of a store's tables. Segments are numbered
 // from lastID, which the step must keep in the store.
 func NewBuffer[V any](store *windowstore.Store, table string, lastID *int64, values codec.Codec[V]) *Buffer[V] {
-	return &Buffer[V]{store: store, values: values, chunks: windowstore.NewTable(store, table, codec.Bytes, false), lastID: lastID}
+	return &Buffer[V]{store: store, values: values, chunks: windowstore.NewTable(store, table, codec.Codec[[]byte](chunkCodec{codec.Bytes}), false), lastID: lastID}
 }
 
 func chunkKey(s segment, chunk int64) (group, member []byte) {
@@ -86,7 +91,7 @@ func (b *Buffer[V]) add(l List, retracts byte, value V) List {
 	chunk, _ := b.chunks.Edit(chunkKey(*s, s.chunks-1))
 	*chunk = wire.AppendBytes(append(*chunk, retracts), b.encoded)
 	s.items++
-	b.store.Charge(2 * len(b.encoded))
+	b.store.ChargeValue(len(b.encoded))
 	return l
 }
 

@@ -90,6 +90,7 @@ func (c *combiner[V, A, R]) Flush() {
 	if len(c.partials) == 0 {
 		return
 	}
+	defer flow.Suspect(c.site.Name)
 	c.site.Touch()
 	for _, p := range c.partials {
 		c.encoded = flow.Encode(c.encoded[:0], c.agg.State, p.acc, "accumulator")

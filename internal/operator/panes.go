@@ -122,7 +122,7 @@ func (p *panes[V, A, R]) open(w window.Window, c *cell[A]) {
 }
 
 func (p *panes[V, A, R]) fold(acc A, m *flow.Meta, value V) A {
-	if !p.flat {
+	if !p.flat && p.agg.Release == nil { // what is kept elsewhere is charged there
 		p.site.Store.ChargeValue(m.Size)
 	}
 	if m.Retraction {

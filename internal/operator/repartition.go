@@ -16,6 +16,9 @@ type Repartition[V any] struct {
 	Values codec.Codec[V]
 	// Broadcast sends each record to every task.
 	Broadcast bool
+	// Retracts says that panes may be retracted, until Lateness after their windows end.
+	Retracts bool
+	Lateness int64
 }
 
 // BuildWriter makes the upstream step for one task.
@@ -24,8 +27,9 @@ func (r Repartition[V]) BuildWriter(site *flow.Site) flow.Operator {
 	w.out.Topic = site.Topic
 	op := flow.Operator{In: flow.In(w.receive), Advance: w.announcer.advance, Seal: w.seal}
 	if newCombiner, ok := site.Combine.(NewCombiner[V]); ok && !r.Broadcast {
-		w.combiner = newCombiner(site, w.writePartial)
-		op.Close = w.combiner.Close
+		w.offered = newCombiner(site, w.writePartial)
+		op.Close = w.offered.Close
+		w.chooseCombiner()
 	}
 	return op
 }
@@ -35,7 +39,8 @@ type repartitionWriter[V any] struct {
 	site      *flow.Site
 	values    Values[V]
 	announcer *announcer
-	combiner  Combiner[V] // or nil
+	offered   Combiner[V] // or nil
+	combiner  Combiner[V] // offered, while it is in use
 
 	key      []byte
 	envelope wire.Envelope
@@ -98,6 +103,13 @@ func (w *repartitionWriter[V]) seal() {
 		w.combiner.Flush()
 	}
 	w.announcer.seal()
+	w.chooseCombiner()
+}
+
+func (w *repartitionWriter[V]) chooseCombiner() {
+	if w.combiner = w.offered; w.site.Separately() {
+		w.combiner = nil
+	}
 }
 
 // BuildReader makes the downstream step for one task.
@@ -105,6 +117,7 @@ func (r Repartition[V]) BuildReader(site *flow.Site) flow.Operator {
 	return flow.Operator{Inlet: &repartitionReader[V]{
 		listener: listener{from: wire.Partition{Topic: site.Topic, Index: site.Partition}},
 		ctx:      site.Context, values: NewValues(r.Values), out: flow.Out[V](site, 0),
+		refused: refusedPanes{kept: r.Retracts, lateness: r.Lateness},
 	}}
 }
 
@@ -114,6 +127,8 @@ type repartitionReader[V any] struct {
 	values Values[V]
 	out    flow.Receiver[V]
 	meta   flow.Meta
+
+	refused refusedPanes
 }
 
 func (in *repartitionReader[V]) Read(r *wire.Record) (int64, flow.Took) {
@@ -129,6 +144,9 @@ func (in *repartitionReader[V]) Read(r *wire.Record) (int64, flow.Took) {
 		e.Origin.Headers = r.Headers
 		m.Record, m.From = &e.Origin.Record, &e.Origin.Partition
 	}
+	if len(in.refused.panes) > 0 && e.IsPane {
+		in.refused.screen(in.ctx, r.Key, e)
+	}
 	if e.Records == 0 {
 		in.out(m, in.values.Decode(e.Payload))
 	} else if receive := in.ctx.Partials[e.Step]; receive != nil {
@@ -139,4 +157,22 @@ func (in *repartitionReader[V]) Read(r *wire.Record) (int64, flow.Took) {
 			wire.ErrIncompatible, in.from.Topic, e.Step))
 	}
 	return in.watermark(), flow.TookData
+}
+
+func (in *repartitionReader[V]) SetAside(r *wire.Record, reason wire.Reason) {
+	if e := &in.envelope; e.Parse(r.Value) == nil {
+		in.refused.note(r.Key, e, reason)
+	}
+}
+
+func (in *repartitionReader[V]) Append(dst []byte) ([]byte, error) {
+	return in.listener.Append(in.refused.append(dst, in.watermark()))
+}
+
+func (in *repartitionReader[V]) Load(data []byte) error {
+	r := wire.Reader{Rest: data}
+	if in.refused.load(&r); r.Err() != nil {
+		return r.Err()
+	}
+	return in.listener.Load(r.Rest)
 }

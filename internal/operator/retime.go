@@ -27,6 +27,12 @@ func (r Retime[V]) Build(site *flow.Site) flow.Operator {
 				fault.Reject(wire.BadTimestamp, fmt.Errorf("the event time moved from %s back to %s, and the limit is %s; raise the limit of Retime",
 					wire.FormatTime(m.Time), wire.FormatTime(moved.Time), pane.Duration(r.Earlier)))
 			}
+			// An early pane has a time that is still to come, and may keep it.
+			if site.Future >= 0 && moved.Time > m.Time && moved.Time-max(site.Now, m.Time) > site.Future {
+				fault.Reject(wire.FutureTimestamp, fmt.Errorf("the event time moved from %s to %s, more than %s ahead of the clock; "+
+					"check the units of what Retime returns, or raise the limit",
+					wire.FormatTime(m.Time), wire.FormatTime(moved.Time), pane.Duration(site.Future)))
+			}
 			out(&moved, value)
 		}),
 		Advance: func(in []int64) (int64, bool) { return wire.Shift(in[0], -r.Earlier), true },

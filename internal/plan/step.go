@@ -25,6 +25,9 @@ type Step struct {
 	Sink   *Sink  // for a step that writes a topic whose name is known
 	// A repartition is two steps of one name, which point at each other.
 	Writer, Reader *Step
+	// These are set for a repartition's writer.
+	Format             string // of the keys and values in its topic
+	Rekeys, Broadcasts bool
 	// Combine is passed to the writer of a repartition that feeds only this step.
 	Combine any
 	// Query is what package topology needs to read the step's committed state.

@@ -63,7 +63,9 @@ func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partiti
 			w.batch.Put(wire.Partition{Topic: out.Topic, Index: out.Partition}, out.Key, out.Value)
 		}
 	}
-	if err := c.Write(emit); err != nil {
+	if err := c.Write(emit); errors.Is(err, task.ErrRedo) {
+		return nil, err
+	} else if err != nil {
 		return nil, unwritable{err}
 	}
 	for _, j := range w.jobs {

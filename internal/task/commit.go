@@ -1,6 +1,7 @@
 package task
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/panestream/panestream/changelog"
@@ -21,6 +22,7 @@ type Commit struct {
 	set    *Set
 	now    int64
 	counts Counts
+	redo   error // Write goes on after it, to find every suspect at once
 }
 
 // Prepare gathers the tasks that have changed, or returns nil. A task with calls
@@ -52,15 +54,12 @@ func (s *Set) Prepare(now int64) *Commit {
 
 // Write passes on the outputs, then the watermarks that cover them, and then
 // the changelog records, of which each task has at least one. Call it once.
+// After an error nothing that it passed on may commit. Only ErrRedo is not final.
 func (c *Commit) Write(emit func(*wire.Output)) error {
-	return fault.Catch(func() {
+	err := fault.Catch(func() {
 		var marks []sentMark
 		for _, t := range c.Tasks {
-			for _, op := range t.operators {
-				if op.Seal != nil {
-					op.Seal()
-				}
-			}
+			c.seal(t)
 			c.writeOutbox(t, emit)
 			for _, m := range t.ctx.Marks {
 				marks = append(marks, sentMark{m, t.partition})
@@ -72,6 +71,7 @@ func (c *Commit) Write(emit func(*wire.Output)) error {
 			c.writeChangelogs(t, emit)
 		}
 	})
+	return cmp.Or(err, c.redo)
 }
 
 func (c *Commit) writeOutbox(t *Task, emit func(*wire.Output)) {
@@ -134,7 +134,7 @@ func (c *Commit) writeChangelogs(t *Task, emit func(*wire.Output)) {
 	}}
 	for _, st := range t.states {
 		out.Topic = st.topic
-		st.store.Flush(&w)
+		c.flush(t, st, &w)
 	}
 }
 
@@ -175,4 +175,5 @@ func (t *Task) committed(counts *Counts) {
 	t.ctx.Outside, t.replays, t.dirty = 0, 0, false
 	t.doomedRecords.Committed()
 	t.doomedResults.Committed()
+	t.relax()
 }

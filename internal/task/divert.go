@@ -9,6 +9,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -71,6 +72,10 @@ func (t *Task) writeDeadLetter(m *flow.Meta, value []byte, why fault.Rejection) 
 		add(wire.HeaderPartition, strconv.Itoa(int(m.From.Index)))
 		add(wire.HeaderOffset, strconv.FormatInt(m.Record.Offset, 10))
 		add(wire.HeaderTimestamp, strconv.FormatInt(m.Record.Timestamp, 10))
+		if plan.OwnsTopic(t.set.cfg.Plan.AppID, m.From.Topic) {
+			out.Value, headers = wire.Unwrap(out.Value)
+			out.Headers = append(out.Headers, headers...)
+		}
 	} else {
 		out.Headers, _ = wire.AppendResultHeaders(out.Headers, nil, &m.Tags)
 		if m.Retraction {

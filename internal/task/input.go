@@ -141,7 +141,14 @@ func (t *Task) process(in *input) {
 		}
 	}
 	t.reading, t.saved = in, t.ctx.Save()
+	var check func()
+	if t.ctx.Watch != nil {
+		check = t.ctx.Watch()
+	}
 	watermark, took := in.inlet.Read(r)
+	if check != nil {
+		check()
+	}
 	t.reading, t.dirty, t.worked = nil, true, true
 	if took == flow.TookData {
 		in.count++
@@ -163,6 +170,9 @@ func (t *Task) skip(in *input, why fault.Rejection) {
 	r := &in.records[in.next]
 	m := flow.Meta{Key: r.Key, Record: r, From: &in.partition}
 	t.divert(&m, nil, why)
+	if keeper, ok := in.inlet.(flow.Bookkeeper); ok {
+		keeper.SetAside(r, why.Reason)
+	}
 	in.count++
 	in.pass()
 	t.dirty, t.worked = true, true

@@ -1,6 +1,7 @@
 package task
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 
@@ -14,13 +15,33 @@ import (
 )
 
 // A task's watermark log is a store with an entry for each input topic: the
-// position, the watermark, and the state of the inlet.
+// position, the watermark, and the state of the inlet. One more entry has the
+// routing of the whole topology.
 
-const logShape, logTable = "watermarks", "i"
+const logShape, logTable, routingKey = "watermarks", "i", "(routing)"
 
 func (t *Task) openLog() {
 	st := t.openState(t.stage.Name+"_watermarks", t.stage.Changelogs[0], logShape)
+	st.account.Unlimited = true
 	t.log = windowstore.NewTable(st.store, logTable, codec.Bytes, false)
+}
+
+// checkRouting refuses a topology that would part records from their state, or
+// misread a repartition topic. Every task checks all of it, so that those
+// upstream of the change write nothing that would stand in the way of undoing it.
+func (t *Task) checkRouting() {
+	var before []byte
+	if logged := t.log.Get(nil, []byte(routingKey)); logged != nil {
+		before = *logged
+	}
+	after, err := t.set.cfg.Plan.Reroute(before, t.set.cfg.Layout)
+	if err != nil {
+		fault.Halt(err)
+	}
+	if !bytes.Equal(before, after) {
+		logged, _ := t.log.Edit(nil, []byte(routingKey))
+		*logged = after
+	}
 }
 
 // ReadLog returns the positions, by topic, and the least watermark that a task

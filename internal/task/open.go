@@ -86,13 +86,16 @@ type state struct {
 	account budget.Account
 	counts  flow.Counts
 	timed   *timedStep
+	watched bool // its step is a suspect
 }
 
 func (t *Task) assemble(now int64) error {
 	t.machine = machine{ctx: t.newContext(now), rejected: map[Rejection]int64{}}
 	err := fault.Catch(func() {
 		t.openLog()
+		t.checkRouting()
 		t.buildSteps()
+		t.beCareful()
 		for _, in := range t.inputs {
 			t.loadInput(in)
 		}
@@ -139,6 +142,7 @@ func (t *Task) buildSteps() {
 			site.Topic, site.Senders = in.Topic, t.set.cfg.Layout.Partitions[in.Topic]
 		} else if step.Reader != nil {
 			site.Topic, site.Combine = p.Repartition(step.Name), p.Combiner(step.Reader)
+			site.Separately = func() bool { return t.suspects(step.Name) }
 		}
 		for _, in := range step.Inputs {
 			site.Senders = max(site.Senders, sites[in.Step].Senders)

@@ -14,6 +14,8 @@ type Set struct {
 	pool   budget.Pool
 	tasks  []*Task
 	topics map[string]TopicInfo // as described since the last commit
+
+	suspects map[suspect]struct{} // they outlast their tasks
 }
 
 const defaultIdleTimeout = 30_000
@@ -31,7 +33,7 @@ func NewSet(cfg Config) *Set {
 	if cfg.Go == nil {
 		cfg.Go = func(call func()) { call() }
 	}
-	return &Set{cfg: cfg, topics: map[string]TopicInfo{}, pool: budget.Pool{
+	return &Set{cfg: cfg, topics: map[string]TopicInfo{}, suspects: map[suspect]struct{}{}, pool: budget.Pool{
 		Size:   cfg.Memory,
 		Limits: budget.Limits{KeyBytes: l.KeyBytes, ValueBytes: l.StateValueBytes, Entries: l.OpenEntries},
 	}}

@@ -32,6 +32,7 @@ type Task struct {
 	doomedRecords flow.Doomed[recordID]
 	doomedResults flow.Doomed[string]
 	replays       int64
+	carefulUntil  int64
 
 	stalled          error
 	retryAt, backoff int64
@@ -136,6 +137,9 @@ func (t *Task) attempt(work func()) (again bool) {
 		case fault.Fatal:
 			t.failure = p.Err
 		case flow.Replay:
+			if p.Suspect != "" {
+				t.suspect(p.Suspect)
+			}
 			t.replay(p.Cause)
 		default:
 			t.recoverFrom(in, fault.Classify(p))
@@ -159,6 +163,8 @@ func (t *Task) recoverFrom(in *input, why fault.Rejection) {
 		t.attempt(func() { t.skip(in, why) })
 	default:
 		t.doomedRecords.Add(recordID{in.number, in.records[in.next].Offset}, why)
+		// Without the record, a result that failed may be another under the same name.
+		t.doomedResults = flow.Doomed[string]{}
 		t.replay(nil)
 	}
 }

@@ -78,6 +78,8 @@ type harness struct {
 	replicas map[string]*changelog.Memory
 	written  []wire.Output
 	offsets  []task.Offset
+	plan     *plan.Plan
+	redone   int
 }
 
 func newHarness(t testing.TB) *harness {
@@ -112,8 +114,16 @@ func (h *harness) open(b *topology.Builder, cfg task.Config) error {
 	cfg.Topic = func(string) (task.TopicInfo, error) {
 		return task.TopicInfo{Partitions: 1, MaxRecordBytes: 1 << 20}, nil
 	}
-	h.set, h.tasks = task.NewSet(cfg), nil
-	for _, stage := range cfg.Plan.Stages {
+	h.set, h.plan, h.tasks = task.NewSet(cfg), cfg.Plan, nil
+	return h.reopen()
+}
+
+func (h *harness) reopen() error {
+	for _, t := range h.tasks {
+		t.Close()
+	}
+	h.tasks = nil
+	for _, stage := range h.plan.Stages {
 		topic := stage.Inputs[0].Topic
 		if h.feeds[topic] == nil {
 			h.feeds[topic] = &feed{}
@@ -139,8 +149,16 @@ func (h *harness) run() error {
 	return nil
 }
 
-func (h *harness) deliver(out *wire.Output) {
+func clone(out *wire.Output) wire.Output {
 	kept := wire.Output{Topic: out.Topic, Key: bytes.Clone(out.Key), Value: bytes.Clone(out.Value), Changelog: out.Changelog}
+	for _, header := range out.Headers {
+		kept.Headers = append(kept.Headers, wire.Header{Key: header.Key, Value: bytes.Clone(header.Value)})
+	}
+	return kept
+}
+
+func (h *harness) deliver(out *wire.Output) {
+	kept := clone(out)
 	if h.written = append(h.written, kept); kept.Changelog {
 		h.replica(kept.Topic).Apply(kept.Key, kept.Value)
 	} else if f := h.feeds[kept.Topic]; f != nil {
@@ -156,7 +174,17 @@ func (h *harness) step() (counts task.Counts, committed bool) {
 	if c == nil {
 		return counts, false
 	}
-	h.must(c.Write(h.deliver))
+	var outs []wire.Output
+	err := c.Write(func(out *wire.Output) { outs = append(outs, clone(out)) })
+	if errors.Is(err, task.ErrRedo) {
+		h.redone++
+		h.must(h.reopen())
+		return counts, true
+	}
+	h.must(err)
+	for i := range outs {
+		h.deliver(&outs[i])
+	}
 	h.offsets = c.Offsets
 	return c.Done(), true
 }

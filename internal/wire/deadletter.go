@@ -1,5 +1,10 @@
 package wire
 
+import (
+	"encoding/hex"
+	"fmt"
+)
+
 // The headers that a dead letter gains. All are text.
 const (
 	HeaderReason    = "dead-letter-reason"
@@ -9,6 +14,10 @@ const (
 	HeaderOffset    = "dead-letter-offset"
 	HeaderTimestamp = "dead-letter-timestamp" // the timestamp that the record had, in epoch milliseconds
 	HeaderTruncated = "dead-letter-truncated" // the record was too large to copy; its offset locates it
+
+	// These are on a record from a repartition topic, whose value is given without its envelope.
+	HeaderAbout    = "dead-letter-about"    // what the envelope says, for people
+	HeaderEnvelope = "dead-letter-envelope" // in hexadecimal, the one to send it back in
 
 	// DeadLetterPrefix starts the name of each of these headers.
 	DeadLetterPrefix = "dead-letter-"
@@ -30,3 +39,44 @@ const (
 	TooLarge        Reason = "too-large"   // a result, key or state entry is past a limit
 	Misplaced       Reason = "misplaced"   // a key is not on the partition that murmur2 gives it
 )
+
+// Unwrap takes a value from a repartition topic apart for its dead letter. A
+// value that is not an envelope with a payload is left as it is.
+func Unwrap(value []byte) (payload []byte, headers []Header) {
+	var e Envelope
+	if e.Parse(value) != nil || !e.HasPayload {
+		return value, nil
+	}
+	// It goes back without watermarks, which only upstream tasks may send.
+	payload, e.Payload, e.Marks, e.HasOrigin, e.Resent = e.Payload, e.Payload[:0], nil, false, true
+	return payload, []Header{{HeaderAbout, []byte(e.about())}, {HeaderEnvelope, hex.AppendEncode(nil, e.Append(nil))}}
+}
+
+// Rewrap undoes Unwrap, given the text of HeaderEnvelope.
+func Rewrap(envelope string, payload []byte) (value []byte, ok bool) {
+	var e Envelope
+	value, err := hex.DecodeString(envelope)
+	if err != nil || e.Parse(value) != nil || !e.HasPayload || len(e.Marks) > 0 || len(e.Payload) > 0 {
+		return nil, false
+	}
+	return append(value, payload...), true
+}
+
+func (e *Envelope) about() string {
+	what := "a record"
+	if e.Records > 0 {
+		what = fmt.Sprintf("the accumulator of %d records for step %q", e.Records, e.Step)
+	} else if e.IsPane {
+		what = fmt.Sprintf("pane %d (%s)", e.Index, TimingName(e.Timing))
+	}
+	if e.Retraction {
+		what = "the retraction of " + what
+	}
+	switch {
+	case e.Bounded():
+		return fmt.Sprintf("%s in the window %s/%s", what, FormatTime(e.Start), FormatTime(e.End))
+	case e.Windowed:
+		return what + " in the global window"
+	}
+	return what + " at " + FormatTime(e.Time)
+}

@@ -25,6 +25,8 @@ type Envelope struct {
 	Step    string
 	Records int64
 
+	Resent bool // it was a dead letter, and has been sent back
+
 	HasPayload bool
 	Payload    []byte // nil for a null value
 }
@@ -56,7 +58,8 @@ const (
 	isPartial
 	isNull
 	isLast
-	allFlags = isLast<<1 - 1
+	isResent
+	allFlags = isResent<<1 - 1
 )
 
 func flag(set bool, bit uint64) uint64 {
@@ -70,7 +73,8 @@ func flag(set bool, bit uint64) uint64 {
 func (e *Envelope) Append(dst []byte) []byte {
 	flags := flag(e.HasPayload, hasPayload) | flag(e.Windowed, hasWindow) | flag(e.IsPane, hasPane) |
 		flag(e.Retraction, isRetraction) | flag(len(e.Marks) > 0, hasMarks) | flag(e.HasOrigin, hasOrigin) |
-		flag(e.Records > 0, isPartial) | flag(e.HasPayload && e.Payload == nil, isNull) | flag(e.Last, isLast)
+		flag(e.Records > 0, isPartial) | flag(e.HasPayload && e.Payload == nil, isNull) | flag(e.Last, isLast) |
+		flag(e.Resent, isResent)
 	dst = binary.AppendUvarint(append(dst, envelopeVersion), flags)
 	if e.HasPayload {
 		dst = binary.AppendVarint(dst, e.Time)
@@ -114,7 +118,7 @@ func (e *Envelope) Parse(data []byte) error {
 	valid := version == envelopeVersion && flags <= allFlags
 	e.Tags = Tags{Windowed: flags&hasWindow != 0, IsPane: flags&hasPane != 0, Retraction: flags&isRetraction != 0, Last: flags&isLast != 0}
 	e.Marks, e.Records, e.HasPayload, e.HasOrigin = e.Marks[:0], 0, flags&hasPayload != 0, flags&hasOrigin != 0
-	if e.HasPayload {
+	if e.Resent = flags&isResent != 0; e.HasPayload {
 		e.Time = r.Int()
 	}
 	if e.Windowed {

@@ -138,7 +138,8 @@ func (d *Driver) commit() bool {
 		return false
 	}
 	var changes []wire.Output
-	d.must(c.Write(func(out *wire.Output) {
+	var appends []func()
+	err := c.Write(func(out *wire.Output) {
 		key, value := bytes.Clone(out.Key), bytes.Clone(out.Value)
 		if len(key)+len(value) > maxRecordBytes {
 			d.must(errors.New("a record for " + out.Topic + " is too large for a broker"))
@@ -151,8 +152,19 @@ func (d *Driver) commit() bool {
 		for _, h := range out.Headers {
 			r.Headers = append(r.Headers, wire.Header{Key: h.Key, Value: bytes.Clone(h.Value)})
 		}
-		d.append(wire.Partition{Topic: out.Topic, Index: out.Partition}, r)
-	}))
+		p := wire.Partition{Topic: out.Topic, Index: out.Partition}
+		appends = append(appends, func() { d.append(p, r) })
+	})
+	if errors.Is(err, task.ErrRedo) {
+		for _, t := range c.Tasks {
+			d.crashTask(slices.Index(d.tasks, t))
+		}
+		return true
+	}
+	d.must(err)
+	for _, write := range appends {
+		write()
+	}
 	for _, change := range changes {
 		d.replica(wire.Partition{Topic: change.Topic, Index: change.Partition}).Apply(change.Key, change.Value)
 	}
