@@ -10,6 +10,7 @@ import (
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/topology/topologytest"
+	"github.com/panestream/panestream/watermark"
 	"github.com/panestream/panestream/window"
 )
 
@@ -24,6 +25,10 @@ func TestAChangedRepartitionKeepsStateWhereSafe(t *testing.T) {
 		}
 	}
 	move, asJSON := moved("move", codec.Int64), codec.JSON[int64]()
+	// A stage is named after its first input, so this one finds no watermark log.
+	renamed := topology.New()
+	another := topology.From(renamed, topology.NewTopic("another", codec.String, codec.Int64), watermark.Monotonic())
+	move(another.Merge(topology.From(renamed, numbers, watermark.Monotonic()))).To(results)
 	for name, c := range map[string]struct {
 		partitions    int32
 		before, after *topology.Builder
@@ -31,6 +36,7 @@ func TestAChangedRepartitionKeepsStateWhereSafe(t *testing.T) {
 	}{
 		"added":                      {4, chain(direct), chain(move), "PartitionedByKey"},
 		"removed":                    {4, chain(move), chain(direct), "repartition was removed"},
+		"added in a renamed stage":   {4, chain(direct), renamed, "repartition was added"},
 		"re-key added":               {1, chain(move), chain(rekeyed("move")), "re-key was added"},
 		"re-key removed":             {1, chain(rekeyed("move")), chain(direct), "re-key was removed"},
 		"codec changed":              {4, chain(move), chain(moved("move", asJSON)), "give the repartition a new name"},

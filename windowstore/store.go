@@ -31,6 +31,7 @@ type Store struct {
 
 	numbers []*int64
 	logged  []int64 // the numbers as last logged
+	note    []byte
 	entries int64
 	dirty   bool
 	watched bool  // since the last flush
@@ -65,7 +66,7 @@ func Open(step, shape string, replica changelog.Replica, account *budget.Account
 			"undo the change, give the step a new name to start it empty, or reprocess with `panestream reset`",
 			wire.ErrIncompatible, step, stored, shape)
 	}
-	account.Entries = s.entries
+	account.Entries, s.note = s.entries, slices.Clone(r.Rest)
 	return s, nil
 }
 
@@ -86,6 +87,13 @@ func (s *Store) Number(initial int64) *int64 {
 	}
 	s.numbers = append(s.numbers, new(s.logged[i]))
 	return s.numbers[i]
+}
+
+// Annotate replaces the note that is stored with the state, which starts empty.
+func (s *Store) Annotate(revise func(note []byte) []byte) {
+	note := revise(s.note)
+	s.dirty = s.dirty || len(s.note) > 0 && !slices.Equal(note, s.note)
+	s.note = note
 }
 
 // Charge accounts for memory that values may have gained, until the next commit
@@ -122,7 +130,7 @@ func (s *Store) Flush(w *changelog.Writer) {
 	for _, n := range s.logged {
 		header = binary.AppendVarint(header, n)
 	}
-	w.Header(header)
+	w.Header(append(header, s.note...))
 	s.account.Add(-s.pending)
 	s.account.Entries = s.entries
 	s.dirty, s.pending = false, 0

@@ -60,6 +60,17 @@ func (p *Plan) Reroute(stored []byte, layout Layout) ([]byte, error) {
 	return r.encode(), nil
 }
 
+// RerouteStep is Reroute for the routing that is stored with one step's state.
+func RerouteStep(s *Step, stored []byte, tasks int32) ([]byte, error) {
+	r, err := parseRouting(stored)
+	if err != nil {
+		return nil, fmt.Errorf("the stored routing of step %q: %w", s.Name, err)
+	}
+	before := r.routes[s.Name]
+	r.routes[s.Name] = routesTo(s, map[*Step][]route{})
+	return r.encode(), checkRoutes(s, before, r.routes[s.Name], tasks)
+}
+
 func routesTo(s *Step, known map[*Step][]route) []route {
 	routes, ok := known[s]
 	if ok || s.Broadcasts {

@@ -44,6 +44,18 @@ func (t *Task) checkRouting() {
 	}
 }
 
+// checkRoutes does the same from a step's own store, since a change can also
+// rename every stage, and so leave all the watermark logs behind.
+func (t *Task) checkRoutes(step *plan.Step, store *windowstore.Store) {
+	store.Annotate(func(before []byte) []byte {
+		after, err := plan.RerouteStep(step, before, t.set.cfg.Layout.Tasks[t.stage.Name])
+		if err != nil {
+			fault.Halt(err)
+		}
+		return after
+	})
+}
+
 // ReadLog returns the positions, by topic, and the least watermark that a task
 // has committed, from a replica of its watermark log. It fails by package fault.
 func ReadLog(stage *plan.Stage, replica changelog.Replica) (positions map[string]int64, watermark int64) {

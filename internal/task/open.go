@@ -149,6 +149,7 @@ func (t *Task) buildSteps() {
 		}
 		if step.Shape != "" {
 			states[step] = t.openState(step.Name, p.Changelog(step.Name), step.Shape)
+			t.checkRoutes(step, states[step].store)
 			site.Store, site.Counts = states[step].store, &states[step].counts
 		}
 		sites[step] = site
