@@ -51,18 +51,18 @@ func (t *table) parse(key []byte) (group, member []byte) {
 }
 
 // groupPrefix returns a group's prefix in a buffer that the store reuses.
-func (t *table) groupPrefix(group string) []byte {
-	t.store.key = changelog.AppendGroup(append(t.store.key[:0], t.prefix...), group)
+func (t *table) groupPrefix(group []byte) []byte {
+	t.store.key = changelog.AppendGroup(append(t.store.key[:0], t.prefix...), string(group))
 	return t.store.key
 }
 
 func (t *table) isCold(group []byte) bool {
-	return t.coldThrough != nil && bytes.Compare(t.groupPrefix(string(group)), t.coldThrough) <= 0
+	return t.coldThrough != nil && bytes.Compare(t.groupPrefix(group), t.coldThrough) <= 0
 }
 
 // record returns an entry's changelog record, or nil, and leaves its key in the store's buffer.
 func (t *table) record(group, member []byte) []byte {
-	t.store.key = append(t.groupPrefix(string(group)), member...)
+	t.store.key = append(t.groupPrefix(group), member...)
 	record, err := t.store.replica.Get(t.store.key)
 	t.store.must(err)
 	return record
@@ -81,14 +81,14 @@ func (t *table) load(group, member, key, record []byte) (uint32, *entry) {
 	n, e := t.insert(group, member)
 	t.measure(e, t.decode(e, key, record))
 	e.flags |= stored
-	t.link(t.numbered[e.group], n, e)
+	t.link(t.groupOf(e), n, e)
 	return n, e
 }
 
 func (t *table) decode(e *entry, key, record []byte) (size int) {
 	data, parts, err := changelog.ReadValue(t.store.replica, key, record)
 	t.store.must(err)
-	if err = t.cache.values.decode(e, data); err != nil {
+	if err = t.values.decode(e, data); err != nil {
 		t.store.must(fmt.Errorf("%w: a stored value does not decode: %w; if its type has changed, undo that, "+
 			"give the step a new name to start it empty, or reprocess with `panestream reset`", wire.ErrIncompatible, err))
 	}
@@ -98,7 +98,7 @@ func (t *table) decode(e *entry, key, record []byte) (size int) {
 
 func (t *table) measure(e *entry, encoded int) {
 	if !t.flat {
-		t.cache.setHeap(e, heapPerByte*encoded+t.cache.values.overhead(e))
+		t.cache.setHeap(e, heapPerByte*encoded+t.values.overhead(e))
 	}
 }
 
@@ -106,7 +106,7 @@ func (t *table) measure(e *entry, encoded int) {
 // and with a limit it leaves most of the memory for the work on them. It appends
 // their numbers, and returns the member at which to go on, or nil at the group's end.
 func (t *table) loadFrom(dst []uint32, group, from []byte, limit int) (loaded []uint32, next []byte) {
-	prefix := bytes.Clone(t.groupPrefix(string(group)))
+	prefix := bytes.Clone(t.groupPrefix(group))
 	end, seen := successor(prefix), 0
 	// Entries that filled the pool would be evicted after the first was visited.
 	pool := t.store.account.Pool
@@ -134,7 +134,7 @@ func (t *table) loadFrom(dst []uint32, group, from []byte, limit int) (loaded []
 
 func (t *table) groupIsCold(group []byte) bool {
 	if g := t.findGroup(group); g != nil {
-		return g.cold
+		return g.isCold()
 	}
 	return t.isCold(group)
 }
@@ -146,7 +146,7 @@ func (t *table) warm(group []byte) {
 	}
 	t.loadFrom(nil, group, nil, -1)
 	if g := t.findGroup(group); g != nil {
-		g.cold = false
+		g.header.flags &^= cold
 	}
 }
 
@@ -177,7 +177,7 @@ func (t *table) flush(w *changelog.Writer) {
 		if e.flags&(live|stored) == 0 {
 			continue
 		}
-		s.key = append(t.groupPrefix(t.numbered[e.group].name), t.cache.keyOf(e)...)
+		s.key = append(t.groupPrefix(t.nameOf(t.groupOf(e))), t.cache.keyOf(e)...)
 		if e.flags&live == 0 {
 			w.Delete(s.key, int(e.parts))
 			t.release(n, e)
@@ -203,10 +203,8 @@ func (t *table) evict() {
 
 func (t *table) dropCache() {
 	t.cache.clear()
-	t.groups, t.numbered, t.freeGroups, t.recent, t.changes = map[string]*group{}, nil, nil, nil, nil
-	if t.ordered != nil {
-		t.ordered.Clear(false)
-	}
+	t.groups.clear()
+	t.recent, t.changes, t.order = nil, nil, order{}
 	for _, s := range t.sweeps {
 		s.forgetCache()
 	}

@@ -2,7 +2,6 @@ package windowstore
 
 import (
 	"encoding/binary"
-	"hash/maphash"
 	"unsafe"
 
 	"github.com/panestream/panestream/internal/budget"
@@ -14,9 +13,9 @@ import (
 type cache struct {
 	account *budget.Account
 	bytes   int64
-	seed    maphash.Seed
+	seed    seed
 
-	values values
+	slots  slots
 	stride uintptr // from one entry to the next, with its value
 	slabs  []unsafe.Pointer
 	used   uint32 // the highest number handed out
@@ -29,16 +28,17 @@ type cache struct {
 	freeKeys []uint32
 }
 
-const (
-	slabEntries = 64
-	inlineKey   = 23
-	longKey     = 0xff
-)
+const slabEntries = 64
 
-// An entry is followed in its slab by its value, whose type only values knows.
+// slots is what a cache needs done to the values that follow its entries.
+type slots interface {
+	newSlab() unsafe.Pointer
+	clear(*entry)
+}
+
+// An entry is followed in its slab by its value, whose type only slots knows.
 type entry struct {
-	key        [inlineKey]byte // or a position in longKeys
-	keyLen     uint8
+	key        [inlineKey + 1]byte // or a position in longKeys; and then the length
 	group      uint32
 	hash       uint32
 	prev, next uint32 // among the live entries of its group
@@ -64,25 +64,25 @@ func (c *cache) at(n uint32) *entry {
 }
 
 func (c *cache) keyOf(e *entry) []byte {
-	if e.keyLen != longKey {
-		return e.key[:e.keyLen:e.keyLen]
+	if n := e.keyLen(); n != longKey {
+		return e.key[:n:n]
 	}
 	key := c.longKeys[binary.LittleEndian.Uint32(e.key[:])]
 	return unsafe.Slice(unsafe.StringData(key), len(key)) // callers only read it
 }
 
-func (c *cache) hash(group uint32, key []byte) uint32 {
-	return uint32(maphash.Bytes(c.seed, key)) ^ group*0x9e3779b1
+func (c *cache) find(group uint32, key []byte) (uint32, *entry) {
+	return c.findPacked(group, key, c.seed.pack(key))
 }
 
-func (c *cache) find(group uint32, key []byte) (uint32, *entry) {
+func (c *cache) findPacked(group uint32, key []byte, p packed) (uint32, *entry) {
 	if c.count == 0 {
 		return 0, nil
 	}
-	hash, mask := c.hash(group, key), uint32(len(c.index)-1)
+	hash, mask := c.seed.hash(group, p), uint32(len(c.index)-1)
 	for i := hash & mask; c.index[i] != 0; i = (i + 1) & mask {
 		if slot := c.index[i]; uint32(slot>>32) == hash {
-			if e := c.at(uint32(slot)); e.group == group && string(c.keyOf(e)) == string(key) {
+			if e := c.at(uint32(slot)); e.group == group && (e.holds(p) || p.isLong() && string(c.keyOf(e)) == string(key)) {
 				return uint32(slot), e
 			}
 		}
@@ -95,15 +95,12 @@ func (c *cache) insert(group uint32, key []byte) (uint32, *entry) {
 	if c.count++; c.count*2 > len(c.index) {
 		c.growIndex()
 	}
-	n := c.allocate()
+	n, p := c.allocate(), c.seed.pack(key)
 	e := c.at(n)
-	e.group, e.hash = group, c.hash(group, key)
-	if len(key) <= inlineKey {
-		e.keyLen = uint8(copy(e.key[:], key))
-	} else {
-		e.keyLen = longKey
-		binary.LittleEndian.PutUint32(e.key[:], c.keepLongKey(key))
+	if e.group, e.hash = group, c.seed.hash(group, p); p.isLong() {
+		p.a = uint64(c.keepLongKey(key))
 	}
+	e.setKey(p)
 	c.place(uint64(e.hash)<<32 | uint64(n))
 	return n, e
 }
@@ -114,7 +111,7 @@ func (c *cache) allocate() uint32 {
 		return n
 	}
 	if c.used++; int(c.used/slabEntries) == len(c.slabs) {
-		c.slabs = append(c.slabs, c.values.newSlab())
+		c.slabs = append(c.slabs, c.slots.newSlab())
 		c.charge(int(slabEntries * c.stride))
 	}
 	return c.used
@@ -168,7 +165,7 @@ func (c *cache) remove(n uint32, e *entry) {
 	c.index[hole] = 0
 	c.count--
 
-	if e.keyLen == longKey {
+	if e.keyLen() == longKey {
 		at := binary.LittleEndian.Uint32(e.key[:])
 		c.charge(-len(c.longKeys[at]) - longKeyOverhead)
 		c.longKeys[at], c.freeKeys = "", append(c.freeKeys, at)
@@ -179,7 +176,7 @@ func (c *cache) remove(n uint32, e *entry) {
 }
 
 func (c *cache) clearValue(e *entry) {
-	c.values.clear(e)
+	c.slots.clear(e)
 	c.setHeap(e, 0)
 }
 
@@ -190,5 +187,5 @@ func (c *cache) setHeap(e *entry, bytes int) {
 
 func (c *cache) clear() {
 	c.account.Add(-c.bytes)
-	*c = cache{account: c.account, seed: c.seed, values: c.values, stride: c.stride}
+	*c = cache{account: c.account, seed: c.seed, slots: c.slots, stride: c.stride}
 }

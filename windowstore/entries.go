@@ -2,10 +2,8 @@ package windowstore
 
 import (
 	"bytes"
-	"hash/maphash"
 	"slices"
-
-	"github.com/RaduBerinde/btreemap"
+	"unsafe"
 )
 
 // A table is all of a [Table] that does not depend on the type of its values.
@@ -15,25 +13,25 @@ type table struct {
 	flat   bool // values point to nothing
 	slack  int  // how far a value may pass the limit
 
-	cache      cache
-	groups     map[string]*group
-	numbered   []*group
-	freeGroups []uint32
-	recent     *group
-	changes    []uint32
-	watched    []uint32 // changes that Store.Watch has taken, with repeats
+	values  values
+	cache   cache
+	groups  cache
+	recent  *group
+	changes []uint32
+	watched []uint32 // changes that Store.Watch has taken, with repeats
 
 	// coldThrough is the prefix of the last group of which the replica may have
 	// entries that the cache lacks, or nil. Later groups, such as new windows,
 	// are never looked up there.
 	coldThrough []byte
-	ordered     *btreemap.BTreeMap[string, struct{}] // groups with live entries, if a sweep needs them
+	order       order // of the groups with live entries, if there is a sweep
 	sweeps      []*sweep
 }
 
 func (t *table) open(s *Store, name string, v values, stride uintptr, flat bool) {
-	t.store, t.flat, t.groups = s, flat, map[string]*group{}
-	t.cache = cache{account: s.account, seed: maphash.MakeSeed(), values: v, stride: stride}
+	t.store, t.flat, t.values = s, flat, v
+	t.cache = cache{account: s.account, seed: newSeed(), slots: v, stride: stride}
+	t.groups = cache{account: s.account, seed: newSeed(), slots: groupSlots{}, stride: unsafe.Sizeof(group{})}
 	t.attach(name)
 	s.tables = append(s.tables, t)
 }
@@ -57,7 +55,7 @@ func (t *table) edit(group, key []byte) (_ *entry, created bool) {
 		if e == nil {
 			n, e = t.insert(group, key)
 		}
-		t.link(t.numbered[e.group], n, e)
+		t.link(t.groupOf(e), n, e)
 		for _, s := range t.sweeps {
 			s.notice(group)
 		}
@@ -84,13 +82,13 @@ func (t *table) unlogged(group, key []byte) bool {
 func (t *table) scan(group []byte, visit func(key []byte, e *entry) bool) {
 	t.warm(group)
 	var few [16]uint32
-	g := t.findGroup(group)
-	members := t.members(few[:0], g)
+	members := t.members(few[:0], t.findGroup(group))
+	name := append(make([]byte, 0, 64), group...) // a visit may reuse the caller's buffer
 	slices.SortFunc(members, func(a, b uint32) int {
 		return bytes.Compare(t.cache.keyOf(t.cache.at(a)), t.cache.keyOf(t.cache.at(b)))
 	})
 	for _, n := range members {
-		if e := t.cache.at(n); e.flags&live != 0 && t.numbered[e.group] == g && !visit(t.cache.keyOf(e), e) {
+		if e := t.cache.at(n); t.isMember(e, name) && !visit(t.cache.keyOf(e), e) {
 			return
 		}
 	}
@@ -99,7 +97,7 @@ func (t *table) scan(group []byte, visit func(key []byte, e *entry) bool) {
 func (t *table) find(group, key []byte) (uint32, *entry) {
 	g := t.findGroup(group)
 	if g != nil {
-		if n, e := t.cache.find(g.number, key); e != nil || !g.cold {
+		if n, e := t.cache.find(g.number, key); e != nil || !g.isCold() {
 			t.store.account.Hits++
 			return n, e
 		}
@@ -133,7 +131,7 @@ func (t *table) change(n uint32, e *entry) {
 
 func (t *table) delete(n uint32, e *entry) {
 	t.store.entries--
-	t.unlink(t.numbered[e.group], e)
+	t.unlink(t.groupOf(e), e)
 	if e.flags&stored == 0 {
 		t.store.touch()
 		t.release(n, e)

@@ -2,9 +2,6 @@ package windowstore
 
 import (
 	"bytes"
-	"strings"
-
-	"github.com/RaduBerinde/btreemap"
 
 	"github.com/panestream/panestream/internal/wire"
 )
@@ -34,13 +31,11 @@ type sweep struct {
 	// What the replica answered when last asked for its first group from a point on.
 	askedFrom, coldGroup []byte
 
+	next   [rankWidth]byte
 	member [inlineKey]byte // of the entry being visited
 }
 
 func (t *table) newSweep(width int, from int64, drains bool) *sweep {
-	if t.ordered == nil {
-		t.ordered = btreemap.New[string, struct{}](16, strings.Compare)
-	}
 	s := &sweep{table: t, width: width, drains: drains}
 	s.moveTo(from)
 	t.sweeps = append(t.sweeps, s)
@@ -77,7 +72,7 @@ func (s *sweep) nextDue() int64 {
 	if !s.known {
 		s.due, s.known = wire.EndOfTime, true
 		if group, ok := s.nextGroup(); ok {
-			s.due = wire.Time([]byte(group[:8]))
+			s.due = wire.Time(group)
 		}
 	}
 	return s.due
@@ -153,12 +148,12 @@ func (s *sweep) visitGroup(visit func(key []byte, n uint32, e *entry)) bool {
 			n := s.queue[s.queued]
 			s.queued++
 			e := t.cache.at(n)
-			if e.flags&live == 0 || t.numbered[e.group].name != string(s.current) {
+			if !t.isMember(e, s.current) {
 				continue
 			}
 			// The visit may free the entry, and with it an inline key.
 			key := t.cache.keyOf(e)
-			if e.keyLen != longKey {
+			if e.keyLen() != longKey {
 				key = append(s.member[:0], key...)
 			}
 			visit(key, n, e)
@@ -179,17 +174,15 @@ func (s *sweep) visitGroup(visit func(key []byte, n uint32, e *entry)) bool {
 	}
 }
 
-// nextGroup returns the first group at or after the cursor.
-func (s *sweep) nextGroup() (group string, ok bool) {
+// nextGroup returns the first group at or after the cursor, until the next call.
+func (s *sweep) nextGroup() (group []byte, ok bool) {
 	if len(s.from) > s.width {
-		return "", false
+		return nil, false
 	}
-	s.table.ordered.AscendFunc(btreemap.GE(string(s.from)), btreemap.Max[string](), func(name string, _ struct{}) bool {
-		group, ok = name, true
-		return false
-	})
-	if cold := s.nextColdGroup(); cold != nil && (!ok || string(cold) < group) {
-		return string(cold), true
+	first, ok := s.table.order.from(rankOf(s.from))
+	group = first.appendName(s.next[:0], s.width)
+	if cold := s.nextColdGroup(); cold != nil && (!ok || bytes.Compare(cold, group) < 0) {
+		return cold, true
 	}
 	return group, ok
 }
@@ -204,7 +197,7 @@ func (s *sweep) nextColdGroup() []byte {
 		return s.coldGroup
 	}
 	s.askedFrom, s.coldGroup = append(s.askedFrom[:0], s.from...), nil
-	t.store.must(t.store.replica.Scan(bytes.Clone(t.groupPrefix(string(s.from))), successor(t.coldThrough), func(key, _ []byte) bool {
+	t.store.must(t.store.replica.Scan(bytes.Clone(t.groupPrefix(s.from)), successor(t.coldThrough), func(key, _ []byte) bool {
 		group, _ := t.parse(key)
 		if len(group) != s.width {
 			t.store.must(wire.ErrCorrupt)

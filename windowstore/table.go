@@ -54,8 +54,7 @@ func valueOf[S any](e *entry) *S {
 
 // values is what the rest of a table needs done to values.
 type values interface {
-	newSlab() unsafe.Pointer
-	clear(*entry)
+	slots
 	append(dst []byte, e *entry) ([]byte, error)
 	decode(e *entry, data []byte) error
 	overhead(*entry) int
@@ -116,8 +115,8 @@ func (t *Table[S]) Scan(group []byte, visit func(key []byte, value *S) bool) {
 }
 
 // A Sweep walks a table in order of time: windows as they end, or timers as
-// they come due. The table's groups must all be width bytes long, and start
-// with a time that sorts as bytes.
+// they come due. The table's groups must all be width bytes long, at most
+// 16, and start with a time that sorts as bytes.
 type Sweep[S any] struct {
 	core  *sweep
 	taken S // the value being visited, once drained

@@ -53,7 +53,7 @@ func (t *table) requeueWatched() {
 func (t *table) encode(e *entry, limited bool) {
 	s := t.store
 	var err error
-	if s.value, err = t.cache.values.append(s.value[:0], e); err != nil {
+	if s.value, err = t.values.append(s.value[:0], e); err != nil {
 		fault.Reject(wire.Unwritable, s.blame(fmt.Errorf("the value of key %.80q cannot be encoded: %w", t.cache.keyOf(e), err)))
 	}
 	if limit := s.account.Pool.Limits.ValueBytes; limited && len(s.value)-t.slack > limit {
