@@ -29,6 +29,7 @@ func (t *table) attach(name string) {
 	t.prefix = slices.Clip(changelog.AppendTable(nil, name))
 	if t.store.entries > 0 {
 		t.findColdEnd()
+		t.evicted.unknownThrough = t.coldThrough
 	}
 }
 
@@ -157,7 +158,7 @@ func (t *table) peek(group, key []byte, spare *entry) *entry {
 			return e.ifLive()
 		}
 	}
-	if !t.groupIsCold(group) {
+	if !t.groupIsCold(group) || !t.mayBeStored(group, key) {
 		return nil
 	}
 	record := t.record(group, key)
@@ -197,6 +198,10 @@ func (t *table) flush(w *changelog.Writer) {
 func (t *table) evict() {
 	if t.cache.count > 0 {
 		t.findColdEnd()
+		t.noteEvicted()
+	}
+	if t.store.account.Pool.Overpinned() {
+		t.giveUpFilters()
 	}
 	t.dropCache()
 }

@@ -79,7 +79,7 @@ func (c *cache) findPacked(group uint32, key []byte, p packed) (uint32, *entry) 
 	if c.count == 0 {
 		return 0, nil
 	}
-	hash, mask := c.seed.hash(group, p), uint32(len(c.index)-1)
+	hash, mask := uint32(c.seed.mix(uint64(group), p)), uint32(len(c.index)-1)
 	for i := hash & mask; c.index[i] != 0; i = (i + 1) & mask {
 		if slot := c.index[i]; uint32(slot>>32) == hash {
 			if e := c.at(uint32(slot)); e.group == group && (e.holds(p) || p.isLong() && string(c.keyOf(e)) == string(key)) {
@@ -97,7 +97,7 @@ func (c *cache) insert(group uint32, key []byte) (uint32, *entry) {
 	}
 	n, p := c.allocate(), c.seed.pack(key)
 	e := c.at(n)
-	if e.group, e.hash = group, c.seed.hash(group, p); p.isLong() {
+	if e.group, e.hash = group, uint32(c.seed.mix(uint64(group), p)); p.isLong() {
 		p.a = uint64(c.keepLongKey(key))
 	}
 	e.setKey(p)

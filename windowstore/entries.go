@@ -24,6 +24,7 @@ type table struct {
 	// entries that the cache lacks, or nil. Later groups, such as new windows,
 	// are never looked up there.
 	coldThrough []byte
+	evicted     evicted
 	order       order // of the groups with live entries, if there is a sweep
 	sweeps      []*sweep
 }
@@ -101,7 +102,8 @@ func (t *table) find(group, key []byte) (uint32, *entry) {
 			t.store.account.Hits++
 			return n, e
 		}
-	} else if !t.isCold(group) {
+	}
+	if g == nil && !t.isCold(group) || !t.mayBeStored(group, key) {
 		t.store.account.Hits++
 		return 0, nil
 	}

@@ -45,11 +45,12 @@ func (s *seed) pack(key []byte) (p packed) {
 	return p
 }
 
-func (s *seed) hash(group uint32, p packed) uint32 {
+// mix hashes a key together with a number.
+func (s *seed) mix(number uint64, p packed) uint64 {
 	hi, lo := bits.Mul64(p.a^s.short.a, p.b^s.short.b)
 	hi, lo = bits.Mul64(hi^lo, p.c^s.short.c)
-	hi, lo = bits.Mul64(hi^lo^uint64(group), 0x9e3779b97f4a7c15)
-	return uint32(hi ^ lo)
+	hi, lo = bits.Mul64(hi^lo^number, 0x9e3779b97f4a7c15)
+	return hi ^ lo
 }
 
 func (p packed) isLong() bool { return p.c>>56 == longKey }

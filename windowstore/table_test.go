@@ -140,7 +140,7 @@ func TestTableAgreesWithAMap(t *testing.T) {
 			}
 		}
 		f.commit()
-		if f.store.Evict(); f.account.Entries != int64(len(model)) || f.pool.Used != 0 {
+		if f.store.Evict(); f.account.Entries != int64(len(model)) || f.pool.Used != f.account.Pinned {
 			t.Fatalf("seed %d: %d entries for %d, and %d bytes in an empty cache", seed, f.account.Entries, len(model), f.pool.Used)
 		}
 	}
@@ -190,6 +190,32 @@ func TestANewWindowIsNeverLookedUpOnDisk(t *testing.T) {
 	f.replica.reads = 0
 	if f.put(2, "a", 1); f.replica.reads != 0 {
 		t.Errorf("%d reads", f.replica.reads)
+	}
+}
+
+func TestANewKeyIsSeldomLookedUpOnDisk(t *testing.T) {
+	f := newFixture(t)
+	const keys = 4000
+	var most int64
+	for window := range int64(20) {
+		f.replica.reads = 0
+		for i := range keys {
+			if f.put(window, fmt.Sprint(i), 1); i%400 == 399 {
+				f.commit()
+				f.store.Evict()
+			}
+		}
+		if f.replica.reads > keys/20 {
+			t.Fatalf("window %d: %d reads for %d new keys", window, f.replica.reads, keys)
+		}
+		if f.table.Get(wire.AppendTime(nil, window), []byte("7")) == nil {
+			t.Fatalf("window %d: an evicted key is gone", window)
+		}
+		f.drain.Through(window, func(_, _ []byte, _ *int64) {})
+		most = max(most, f.account.Pinned)
+	}
+	if most > 8*keys {
+		t.Errorf("the filters grew to %d bytes", most)
 	}
 }
 

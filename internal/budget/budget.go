@@ -5,6 +5,7 @@ package budget
 // It belongs to one goroutine.
 type Pool struct {
 	Size, Used int64
+	pinned     int64
 	Limits     Limits
 	// Writes counts changes to state, so that a task can tell whether a failed
 	// record left any behind.
@@ -20,10 +21,14 @@ type Limits struct {
 // Full reports that work must pause for a commit.
 func (p *Pool) Full() bool { return p.Used > p.Size }
 
+// Overpinned reports that the pool has shrunk under what was pinned in it.
+func (p *Pool) Overpinned() bool { return p.pinned > p.Size/4 }
+
 // An Account is one holder's part of a pool, with the figures of its cache.
 type Account struct {
 	Pool         *Pool
 	Used         int64
+	Pinned       int64 // the part of Used that an eviction does not free
 	Entries      int64 // as of the last commit
 	Hits, Misses int64
 	Unlimited    bool // it holds none of the user's state, so Limits do not apply
@@ -35,5 +40,20 @@ func (a *Account) Add(bytes int64) {
 	a.Pool.Used += bytes
 }
 
+// Pin is Add for memory that an eviction does not free. It refuses to pin more
+// than a quarter of the pool.
+func (a *Account) Pin(bytes int64) bool {
+	if bytes > 0 && a.Pool.pinned+bytes > a.Pool.Size/4 {
+		return false
+	}
+	a.Pinned += bytes
+	a.Pool.pinned += bytes
+	a.Add(bytes)
+	return true
+}
+
 // Close refunds everything.
-func (a *Account) Close() { a.Add(-a.Used) }
+func (a *Account) Close() {
+	a.Pin(-a.Pinned)
+	a.Add(-a.Used)
+}
