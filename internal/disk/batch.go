@@ -1,8 +1,6 @@
 package disk
 
 import (
-	"bytes"
-	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -26,11 +24,15 @@ const (
 
 	stagingDir = "staging"
 	entryCost  = 24
+	// Data lies in chunks, since growing one slice would hold it twice.
+	chunkBytes = 256 << 10
 )
 
 type batch struct {
 	db      *DB
-	data    []byte // each entry's key, then its value
+	chunks  [][]byte // each entry's key, then its value
+	spare   [][]byte // the chunks of the batch before
+	bytes   int
 	entries []entry
 	marks   map[wire.Partition]Checkpoint
 	touched map[wire.Partition]uint32
@@ -41,10 +43,15 @@ type batch struct {
 
 type entry struct {
 	word     uint64 // eight bytes of the key, while sorting
-	at       int
+	at       uint64 // the chunk's number, then the place in it
 	keyLen   int32
-	valueLen int32 // -1 deletes
+	valueLen int32 // or one of the below
 }
+
+const (
+	deletion   = -1
+	superseded = -2
+)
 
 // NewBatch implements [Store].
 func (db *DB) NewBatch() Batch {
@@ -58,28 +65,50 @@ func (b *batch) add(p wire.Partition, kind byte, key, value []byte) {
 		b.recent, b.namespace = p, b.db.namespace(p)
 		b.touched[p] = b.namespace
 	}
-	e := entry{at: len(b.data), keyLen: int32(prefixLen + len(key)), valueLen: int32(len(value))}
+	last := b.reserve(prefixLen + len(key) + len(value))
+	e := entry{at: uint64(last)<<32 | uint64(len(b.chunks[last])), keyLen: int32(prefixLen + len(key)), valueLen: int32(len(value))}
 	if value == nil {
-		e.valueLen = -1
+		e.valueLen = deletion
 	}
-	b.data = append(appendKey(b.data, b.namespace, kind, key), value...)
+	b.chunks[last] = append(appendKey(b.chunks[last], b.namespace, kind, key), value...)
+	if len(b.entries) == cap(b.entries) { // append would grow it by quarters, and copy it five times over
+		b.entries = slices.Grow(b.entries, len(b.entries)+1)
+	}
 	b.entries = append(b.entries, e)
+}
+
+// reserve returns the number of a chunk with room for n bytes.
+func (b *batch) reserve(n int) int {
+	b.bytes += n
+	if last := len(b.chunks) - 1; last >= 0 && cap(b.chunks[last])-len(b.chunks[last]) >= n {
+		return last
+	}
+	var chunk []byte
+	if len(b.spare) > 0 && cap(b.spare[0]) >= n {
+		chunk, b.spare = b.spare[0][:0], b.spare[1:]
+	} else {
+		chunk = make([]byte, 0, max(n, min(b.bytes+4<<10, chunkBytes)))
+	}
+	b.chunks = append(b.chunks, chunk)
+	return len(b.chunks) - 1
 }
 
 func (b *batch) Mark(p wire.Partition, c Checkpoint) { b.marks[p] = c }
 
-func (b *batch) Size() int { return len(b.data) + entryCost*len(b.entries) }
+func (b *batch) Size() int { return b.bytes + entryCost*len(b.entries) }
 
 func (b *batch) Reset() {
-	if len(b.data) < cap(b.data)/8 && cap(b.data) > 1<<20 { // a burst has passed
-		b.data, b.entries = nil, nil
+	if len(b.entries) < cap(b.entries)/8 && cap(b.entries) > tableEntries { // a burst has passed
+		b.entries = nil
 	}
-	b.data, b.entries, b.namespace = b.data[:0], b.entries[:0], 0
+	b.chunks, b.spare, b.entries, b.bytes, b.namespace = nil, b.chunks, b.entries[:0], 0, 0
 	clear(b.marks)
 	clear(b.touched)
 }
 
-func (b *batch) key(e entry) []byte { return b.data[e.at:][:e.keyLen] }
+func (b *batch) data(e entry) []byte { return b.chunks[e.at>>32][uint32(e.at):] }
+
+func (b *batch) key(e entry) []byte { return b.data(e)[:e.keyLen] }
 
 func (b *batch) Apply() error {
 	defer b.Reset()
@@ -95,11 +124,11 @@ func (b *batch) Apply() error {
 		return err
 	}
 	// Sorted, they also enter a memtable several times faster.
-	b.sort(b.entries, 0)
-	b.entries = slices.CompactFunc(b.entries, func(x, y entry) bool { return bytes.Equal(b.key(x), b.key(y)) })
+	b.sortDistinct(b.entries, 0)
+	b.entries = slices.DeleteFunc(b.entries, func(e entry) bool { return e.valueLen == superseded })
 
 	var err error
-	if len(b.entries) >= tableEntries || len(b.data) >= tableBytes && len(b.entries) < 64 || len(b.data) >= 8*tableBytes {
+	if len(b.entries) >= tableEntries || b.bytes >= tableBytes {
 		err = b.ingest()
 	} else {
 		err = b.db.write(func(to *pebble.Batch) error {
@@ -114,40 +143,12 @@ func (b *batch) Apply() error {
 	return err
 }
 
-// sort orders entries whose keys agree in their first bytes by key, and the
-// latest first. It compares eight bytes at a time, copied into the entries,
-// since keys share long prefixes and lie all over memory.
-func (b *batch) sort(entries []entry, agreed int) {
-	if len(entries) < 8 || slices.ContainsFunc(entries, func(e entry) bool { return int(e.keyLen) == agreed }) {
-		slices.SortFunc(entries, func(x, y entry) int {
-			return cmp.Or(bytes.Compare(b.key(x), b.key(y)), cmp.Compare(y.at, x.at))
-		})
-		return
-	}
-	for i, e := range entries {
-		var word [8]byte
-		copy(word[:], b.key(e)[agreed:])
-		entries[i].word = binary.BigEndian.Uint64(word[:])
-	}
-	slices.SortFunc(entries, func(x, y entry) int { return cmp.Compare(x.word, y.word) })
-	for len(entries) > 0 {
-		n, shortest := 1, entries[0].keyLen
-		for ; n < len(entries) && entries[n].word == entries[0].word; n++ {
-			shortest = min(shortest, entries[n].keyLen)
-		}
-		if n > 1 {
-			b.sort(entries[:n], min(agreed+8, int(shortest)))
-		}
-		entries = entries[n:]
-	}
-}
-
 func (b *batch) each(set func(key, value []byte) error, remove func(key []byte) error) (err error) {
 	for _, e := range b.entries {
-		if e.valueLen < 0 {
+		if e.valueLen == deletion {
 			err = remove(b.key(e))
 		} else {
-			err = set(b.key(e), b.data[e.at+int(e.keyLen):][:e.valueLen])
+			err = set(b.key(e), b.data(e)[e.keyLen:][:e.valueLen])
 		}
 		if err != nil {
 			return err

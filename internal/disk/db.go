@@ -20,6 +20,10 @@ import (
 	"github.com/panestream/panestream/internal/wire"
 )
 
+// Memtables come from malloc where there is cgo, and glibc keeps a few freed ones
+// for each thread. Large batches pass them by anyway.
+const maxMemTable = 4 << 20
+
 // A DB is a [Store] on Pebble.
 type DB struct {
 	dir     *Dir
@@ -66,7 +70,7 @@ func (d *Dir) load(files vfs.FS, memory int64) (_ *DB, err error) {
 		FS:                    &guard{FS: files, db: db, spare: vfs.NewMem()},
 		FormatMajorVersion:    pebble.FormatFlushableIngestExcises,
 		CacheSize:             memory, // memtables are charged to it
-		MemTableSize:          uint64(min(max(memory/4, 256<<10), 64<<20)),
+		MemTableSize:          uint64(min(max(memory/4, 256<<10), maxMemTable)),
 		L0CompactionThreshold: 4, L0StopWritesThreshold: 48,
 		FlushDelayDeleteRange: 10 * time.Second,
 		Logger:                pebbleLogger{db},
