@@ -29,6 +29,7 @@ var (
 	label      = flag.String("name", "", "label for the printed line (default: the command's name)")
 	scale      = flag.Float64("scale", 1, "multiplies the number of records")
 	crash      = flag.Bool("crash", false, "kill the job when half the input is committed, and start it again")
+	restore    = flag.Bool("restore", false, "before the last windows close, stop the job and start it again without its disk")
 	stall      = flag.Duration("stall", 15*time.Second, "stop after this long without progress, once the input is consumed")
 	idle       = flag.Duration("idle", 0, "after the last result, measure the CPU that the job uses in this time")
 	timeout    = flag.Duration("timeout", 10*time.Minute, "give up after this long")
@@ -74,6 +75,9 @@ type run struct {
 	written            int64
 	resumed, recovered time.Duration // from a restart until one, and every, unfinished input partition has advanced
 
+	restored   int64 // changelog records
+	restoreCPU time.Duration
+
 	closedAt  sync.Map // live runs: window end -> when the first record to close it was produced
 	latencies []time.Duration
 }
@@ -90,11 +94,11 @@ func measure(ctx context.Context, w workload) error {
 		appID: "app-" + id, input: fmt.Sprintf("in-%s-%d-%d", *job, w.records, *partitions), output: "out-" + id,
 	}
 	defer r.deleteTopics(id)
-	if w.live {
+	w.base = time.Date(2026, 1, 1, 12, 0, 0, 0, time.UTC)
+	if w.live || *restore {
 		r.input = "in-" + id
 		err = createTopic(ctx, r.adm, r.input)
 	} else {
-		w.base = time.Date(2026, 1, 1, 12, 0, 0, 0, time.UTC)
 		err = w.load(ctx, r.adm, *brokers, r.input)
 	}
 	if err != nil {
@@ -144,6 +148,9 @@ func (r *run) report() {
 	}
 	if *crash {
 		fmt.Printf(" resume_any_s=%.1f resume_all_s=%.1f", r.resumed.Seconds(), r.recovered.Seconds())
+	}
+	if *restore {
+		fmt.Printf(" restored=%d restored_per_cpu_s=%.0f", r.restored, float64(r.restored)/r.restoreCPU.Seconds())
 	}
 	if l := r.latencies; len(l) > 0 {
 		slices.Sort(l)

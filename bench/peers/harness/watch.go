@@ -26,6 +26,11 @@ func (r *run) watch(ctx context.Context) error {
 		return err
 	}
 	defer func() { r.child.stop() }()
+	if *restore {
+		if err := r.restore(ctx); err != nil {
+			return err
+		}
+	}
 	for i := 1; i < *instances; i++ {
 		other, err := startChild(append(slices.Clone(r.argv), "--state-dir", filepath.Join(r.dir, fmt.Sprint("instance-", i))))
 		if err != nil {
@@ -124,13 +129,13 @@ func (r *run) watch(ctx context.Context) error {
 // feed produces a live workload in real time.
 func (r *run) feed(ctx context.Context, w workload, failed chan<- error) {
 	next := w.size
-	err := w.produce(ctx, *brokers, r.input, func(e event) {
+	err := w.produce(ctx, *brokers, w.body(r.input, func(e event) {
 		time.Sleep(time.Until(w.base.Add(time.Duration(e.at) * time.Millisecond)))
 		if e.at >= next+grace {
 			r.closedAt.Store(next, time.Now())
 			next += w.size
 		}
-	})
+	}), w.closing(r.input))
 	if err != nil {
 		failed <- err
 	}

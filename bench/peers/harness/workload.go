@@ -86,8 +86,8 @@ func (w workload) record(topic, key string, at, value int64) *kgo.Record {
 	}
 }
 
-// produce writes the events and then the closing records. It calls before ahead of each event.
-func (w workload) produce(ctx context.Context, brokers, topic string, before func(event)) error {
+// produce writes records, in order.
+func (w workload) produce(ctx context.Context, brokers string, parts ...iter.Seq[*kgo.Record]) error {
 	linger := 100 * time.Millisecond
 	if w.live {
 		linger = 5 * time.Millisecond
@@ -104,25 +104,12 @@ func (w workload) produce(ctx context.Context, brokers, topic string, before fun
 			failure.Store(&err)
 		}
 	}
-	for e := range w.events() {
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		before(e)
-		cl.Produce(ctx, w.record(topic, fmt.Sprintf("user-%07d", e.key), e.at, e.value), done)
-	}
-	// The values 0 to 63 on each partition reach every partition again after a re-key.
-	murmur2 := kgo.StickyKeyPartitioner(nil).ForTopic(topic)
-	sent := make([]int64, *partitions)
-	for i, left := 0, *partitions*closers; left > 0; i++ {
-		key := fmt.Sprintf("close-%d", i)
-		if p := murmur2.Partition(&kgo.Record{Key: []byte(key)}, *partitions); sent[p] < closers {
-			// A join's closing records come in pairs, since only its results move time on in some peers.
-			for first := true; first || w.join && sent[p]%2 == 1; first = false {
-				cl.Produce(ctx, w.record(topic, key, w.horizon()+max(120e3, 2*w.size), sent[p]), done)
-				sent[p]++
-				left--
+	for _, part := range parts {
+		for record := range part {
+			if ctx.Err() != nil {
+				return ctx.Err()
 			}
+			cl.Produce(ctx, record, done)
 		}
 	}
 	if err := cl.Flush(ctx); err != nil {
@@ -132,6 +119,44 @@ func (w workload) produce(ctx context.Context, brokers, topic string, before fun
 		return *err
 	}
 	return nil
+}
+
+// body yields the events as records. It calls before ahead of each.
+func (w workload) body(topic string, before func(event)) iter.Seq[*kgo.Record] {
+	return func(yield func(*kgo.Record) bool) {
+		for e := range w.events() {
+			if before(e); !yield(w.record(topic, fmt.Sprintf("user-%07d", e.key), e.at, e.value)) {
+				return
+			}
+		}
+	}
+}
+
+// closing yields the records that close every window.
+func (w workload) closing(topic string) iter.Seq[*kgo.Record] {
+	return w.markers(topic, w.horizon()+max(120e3, 2*w.size))
+}
+
+// markers yields records of one time for each partition, whose results are not checked.
+// Their values, 0 to 63, reach every partition again after a re-key.
+func (w workload) markers(topic string, at int64) iter.Seq[*kgo.Record] {
+	return func(yield func(*kgo.Record) bool) {
+		murmur2 := kgo.StickyKeyPartitioner(nil).ForTopic(topic)
+		sent := make([]int64, *partitions)
+		for i, left := 0, *partitions*closers; left > 0; i++ {
+			key := fmt.Sprintf("close-%d", i)
+			if p := murmur2.Partition(&kgo.Record{Key: []byte(key)}, *partitions); sent[p] < closers {
+				// A join's come in pairs, since only its results move time on in some peers.
+				for first := true; first || w.join && sent[p]%2 == 1; first = false {
+					if !yield(w.record(topic, key, at, sent[p])) {
+						return
+					}
+					sent[p]++
+					left--
+				}
+			}
+		}
+	}
 }
 
 // load fills the topic unless an earlier run has done so.
@@ -145,7 +170,7 @@ func (w workload) load(ctx context.Context, adm *kadm.Client, brokers, topic str
 	if err := createTopic(ctx, adm, topic); err != nil {
 		return fmt.Errorf("%w (delete a half-loaded topic first)", err)
 	}
-	return w.produce(ctx, brokers, topic, func(event) {})
+	return w.produce(ctx, brokers, w.body(topic, func(event) {}), w.closing(topic))
 }
 
 func createTopic(ctx context.Context, adm *kadm.Client, topic string) error {
