@@ -51,7 +51,7 @@ func defaultSettings() settings {
 			Workers: goruntime.GOMAXPROCS(0), CommitInterval: 100, SessionTimeout: 15_000, StartTimeout: 30_000, WarmLag: 100_000,
 			Policies: map[wire.Reason]task.Policy{},
 		},
-		replication: -1, stateDir: filepath.Join(cache, "panestream"), memory: 256 << 20, logger: slog.Default(),
+		replication: -1, stateDir: filepath.Join(cache, "panestream"), memory: 512 << 20, logger: slog.Default(),
 	}
 }
 

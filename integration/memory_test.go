@@ -15,10 +15,9 @@ import (
 
 var full = flag.Bool("full", false, "run S5 with a 2 GB changelog and a 256 MiB budget")
 
-// allowedMemory is the resident size that a budget may come to. Go's collector
-// lets the heap grow to twice what is live, and the program itself and the batches
-// in flight take the rest.
-func allowedMemory(budget int64) int64 { return 2*budget + 128<<20 }
+// allowedMemory is the resident size that a budget may come to. The program
+// itself and the batches in flight are not in the budget.
+func allowedMemory(budget int64) int64 { return budget + 128<<20 }
 
 // checkPeak compares a running process's greatest resident size with its budget.
 func (in *instance) checkPeak(during string) {

@@ -30,7 +30,7 @@ func run() error {
 	output := flag.String("output", "", "the output topic")
 	stateDir := flag.String("state-dir", "", "where to keep local state")
 	workers := flag.Int("workers", 2, "the number of workers")
-	memory := flag.Int64("memory", 256, "the memory budget in MiB")
+	memory := flag.Int64("memory", 512, "the memory budget in MiB")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this file at SIGTERM")
 	flag.Parse()
 

@@ -62,11 +62,11 @@ type Memory struct {
 	Restore int64 // changelog records being sorted
 }
 
-// SplitMemory divides a budget. An eighth is left for the copy that a commit
-// makes of changed state, and for batches being decompressed.
+// SplitMemory divides a budget of resident memory. Live data gets under half of
+// it, since Go's collector lets the heap grow to twice what is live, and more while it works.
 func SplitMemory(budget int64) Memory {
-	part := budget / 32
-	return Memory{Tasks: 15 * part, Disk: 6 * part, Fetch: 4 * part, Produce: 2 * part, Restore: part}
+	part := budget / 64
+	return Memory{Tasks: 14 * part, Disk: 6 * part, Fetch: 3 * part, Produce: 2 * part, Restore: 2 * part}
 }
 
 // An Observer is told what an instance does, from any of its goroutines. It must not block.
