@@ -39,6 +39,7 @@ func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
 	}
 	w.rest()
 	counts := c.Done()
+	w.nextLead()
 	now := w.Host.Now()
 	w.retry.succeeded()
 	w.commitAt = now + w.CommitInterval

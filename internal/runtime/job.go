@@ -20,6 +20,8 @@ type job struct {
 	followedAt int64
 	unlogged   []wire.Output // go with its first commit
 	warnAt     int64         // the earliest that a stall is logged again
+	backlogged bool          // its last turn left records unread
+	served     bool          // it has had a turn since the last commit
 }
 
 // An inputFeed is a feed as a task sees it.

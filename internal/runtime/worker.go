@@ -33,6 +33,7 @@ type worker struct {
 	set      *task.Set
 	jobs     []*job
 	turn     int // the job to run first
+	lead     int // the job that is first to be lent turns
 	held     int // the tenure in which the jobs were opened
 	stopping bool
 	readers  map[wire.Partition]disk.Reader
@@ -159,16 +160,16 @@ func (w *worker) process() (worked bool, err error) {
 	now := w.Host.Now()
 	for range w.jobs {
 		w.turn %= len(w.jobs)
-		j, busy := w.jobs[w.turn], false
+		j, busy := w.taker(w.jobs[w.turn]), false
 		for until := now + turnLength; ; {
 			did, err := j.task.Run(now)
 			if err != nil {
 				return false, err
 			}
-			if !did {
+			if j.backlogged = j.task.Backlogged(); !did {
 				break
 			}
-			worked, busy, now = true, true, w.Host.Now()
+			worked, busy, j.served, now = true, true, true, w.Host.Now()
 			if !j.holding() || now >= until {
 				break
 			}

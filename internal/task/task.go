@@ -25,6 +25,8 @@ type Task struct {
 	draining bool // a commit waits for calls in flight
 	failure  error
 
+	backlogged bool
+
 	// The record at hand, and the moment before it.
 	reading *input
 	saved   flow.Savepoint
@@ -67,8 +69,12 @@ func (t *Task) Run(now int64) (worked bool, err error) {
 	budget := recordsPerRun
 	for t.failure == nil && t.stalled == nil && t.attempt(func() { t.work(&budget) }) {
 	}
+	t.backlogged = budget < 0
 	return t.worked, t.failure
 }
+
+// Backlogged reports that the last slice of work ended with records at hand.
+func (t *Task) Backlogged() bool { return t.backlogged }
 
 const recordsPerRun = 4096
 
