@@ -37,9 +37,10 @@ func Workers(n int) Option {
 	return bounded("Workers", n, 1, 1024, func(s *settings) { s.Workers = n })
 }
 
-// MemoryBudget bounds, in bytes, the state caches, Pebble, and the fetch and
-// produce buffers together. State beyond it is worked on from disk. The default
-// is 256 MiB, and the least 8 MiB.
+// MemoryBudget bounds, in bytes, the resident memory that state caches, Pebble,
+// and the fetch and produce buffers take together, with the room that Go's
+// collector needs for them. State beyond it works from disk. The default is
+// 512 MiB, and the least 8 MiB.
 func MemoryBudget(bytes int64) Option {
 	return bounded("MemoryBudget", bytes, 8<<20, 1<<46, func(s *settings) { s.memory = bytes })
 }
