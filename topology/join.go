@@ -63,7 +63,8 @@ func (m Match[L, R]) AllowedLateness(d time.Duration) Match[L, R] {
 
 // Join emits a result for each pair of partners, as soon as it has both. A
 // retraction on either side retracts its pairs, so f must always give the same
-// answer. Results have no headers.
+// answer. Results have no headers. A record that finds no partner is counted in
+// the metric panestream_unmatched_records_total.
 //
 // Records wait in the topic <app>-<name>-changelog until the watermark says that
 // no partner can come. A stream whose keys are not known to be in place goes through
@@ -121,6 +122,11 @@ func joinStreams[K, L, R, V any](left Stream[K, L], right Stream[K, R], name str
 		Detail: match.name + "; lateness " + pane.Duration(op.Lateness),
 		Shape: fmt.Sprintf("%s %s; %s and %s; keys as %s; %s",
 			kind, match.name, formatOf(match.left), formatOf(match.right), formatOf(left.keys), join.Layout),
+	}
+	for side, kept := range [...]bool{op.KeepLeft, op.KeepRight} {
+		if !kept {
+			step.Unmatched = append(step.Unmatched, join.UnmatchedIn(name, side == 1))
+		}
 	}
 	if match.left != nil && match.right != nil {
 		left, right = left.placeFor(name, "_left", match.left, !op.KeepLeft), right.placeFor(name, "_right", match.right, !op.KeepRight)

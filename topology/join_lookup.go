@@ -23,30 +23,33 @@ import (
 // A stream whose keys are not known to be in place goes through
 // <app>-<name>_left-repartition first.
 func JoinAsOf[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, R) V) Stream[K, V] {
-	return joinAsOf(s, t, name, values, lookupOf(s.keys, t.view, inner, withRow(f)))
+	return joinAsOf(s, t, name, values, lookupOf(name, s.keys, t.view, inner, withRow(f)))
 }
 
 // LeftJoinAsOf is [JoinAsOf], and gives f nil for a record whose key had no row, or is null.
 func LeftJoinAsOf[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, *R) V) Stream[K, V] {
-	return joinAsOf(s, t, name, values, lookupOf(s.keys, t.view, leftOuter, f))
+	return joinAsOf(s, t, name, values, lookupOf(name, s.keys, t.view, leftOuter, f))
 }
 
 // Lookup joins each record to the row that its key has when the record is read,
-// and leaves out a record without one. Nothing waits, so the result depends on
-// how far each topic has been read: a new application's first records may miss
-// rows that were written long before them. [JoinAsOf] waits for the table.
+// and leaves out a record without one, which the metric
+// panestream_unmatched_records_total counts.
+//
+// When it first runs, the stream waits until the table has the rows that its topic
+// held by then. After that nothing waits, so a record may miss a row that was
+// written just before it. [JoinAsOf] does not depend on the order of reading.
 //
 // A stream whose keys are not known to be in place goes through
 // <app>-<name>_left-repartition, encoded by values.
 func Lookup[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, R) V) Stream[K, V] {
-	op := lookupOf(s.keys, t.view, inner, withRow(f))
-	return lookUp(s, t, &plan.Step{Kind: "lookup", Name: name, Build: op.Build}, values, op)
+	op := lookupOf(name, s.keys, t.view, inner, withRow(f))
+	return lookUp(s, t, &plan.Step{Kind: "lookup", Name: name, TableFirst: true, Build: op.Build}, values, op)
 }
 
 // LeftLookup is [Lookup], and gives f nil for a record whose key has no row, or is null.
 func LeftLookup[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, *R) V) Stream[K, V] {
-	op := lookupOf(s.keys, t.view, leftOuter, f)
-	return lookUp(s, t, &plan.Step{Kind: "left-lookup", Name: name, Build: op.Build}, values, op)
+	op := lookupOf(name, s.keys, t.view, leftOuter, f)
+	return lookUp(s, t, &plan.Step{Kind: "left-lookup", Name: name, TableFirst: true, Build: op.Build}, values, op)
 }
 
 // withRow adapts the function of an inner join, and leaves nil as it is.
@@ -57,8 +60,8 @@ func withRow[K, S, R, V any](f func(K, S, R) V) func(K, S, *R) V {
 	return func(key K, value S, row *R) V { return f(key, value, *row) }
 }
 
-func lookupOf[K, S, R, V any](keys codec.Codec[K], view join.View[R], kind joinKind, f func(K, S, *R) V) join.Lookup[S, R, V] {
-	op := join.Lookup[S, R, V]{Table: view, Left: kind == leftOuter}
+func lookupOf[K, S, R, V any](name string, keys codec.Codec[K], view join.View[R], kind joinKind, f func(K, S, *R) V) join.Lookup[S, R, V] {
+	op := join.Lookup[S, R, V]{Table: view, Left: kind == leftOuter, Unmatched: join.UnmatchedIn(name, false)}
 	if f != nil {
 		op.Join = func(m *flow.Meta, value S, row *R) V { return f(flow.Key(keys, m), value, row) }
 	}
@@ -85,12 +88,19 @@ func joinAsOf[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values
 }
 
 func lookUp[K, S, R, V any](s Stream[K, S], t Table[K, R], step *plan.Step, values codec.Codec[S], op join.Lookup[S, R, V]) Stream[K, V] {
-	if step.Outputs = 1; values != nil {
+	if step.Outputs, step.Unmatched = 1, leftOutBy(op); values != nil {
 		s = s.placeFor(step.Name, "_left", values, !op.Left)
 	}
 	g := declare(step, s.input(), t.changes.input())
 	g.Fail(step, need(values != nil, "value codec"), need(op.Join != nil, "function"), sameKeys(s.keys, t.changes.keys), s.checkLookedUpOnce())
 	return Stream[K, V]{g, plan.Port{Step: step}, s.keys, s.traits}
+}
+
+func leftOutBy[S, R, V any](op join.Lookup[S, R, V]) []flow.Unmatched {
+	if op.Left {
+		return nil
+	}
+	return []flow.Unmatched{op.Unmatched}
 }
 
 // checkLookedUpOnce refuses a stream whose retractions a lookup would not balance.
@@ -110,6 +120,8 @@ type GlobalTable[K, V any] struct {
 	topic Topic[K, V]
 }
 
+func (t GlobalTable[K, V]) label() string { return "global table " + t.topic.name }
+
 // FromGlobal reads a topic, usually a small and compacted one, as a global table.
 // A key's row is its last record, and a null value deletes it.
 func FromGlobal[K, V any](b *Builder, topic Topic[K, V]) GlobalTable[K, V] {
@@ -124,17 +136,17 @@ func FromGlobal[K, V any](b *Builder, topic Topic[K, V]) GlobalTable[K, V] {
 // LookupGlobal joins each record to the row of the key that key gives it. It leaves
 // out a record for which key returns false, or whose key has no row.
 func LookupGlobal[K, S, GK, R, V any](s Stream[K, S], t GlobalTable[GK, R], key func(K, S) (GK, bool), f func(K, S, R) V) Stream[K, V] {
-	return lookUpGlobal(s, t, "lookup", key, lookupOf(s.keys, nil, inner, withRow(f)))
+	return lookUpGlobal(s, t, "lookup", key, lookupOf(t.label(), s.keys, nil, inner, withRow(f)))
 }
 
 // LeftLookupGlobal is [LookupGlobal], and gives f nil for a record without a row.
 func LeftLookupGlobal[K, S, GK, R, V any](s Stream[K, S], t GlobalTable[GK, R], key func(K, S) (GK, bool), f func(K, S, *R) V) Stream[K, V] {
-	return lookUpGlobal(s, t, "left-lookup", key, lookupOf(s.keys, nil, leftOuter, f))
+	return lookUpGlobal(s, t, "left-lookup", key, lookupOf(t.label(), s.keys, nil, leftOuter, f))
 }
 
 func lookUpGlobal[K, S, GK, R, V any](s Stream[K, S], t GlobalTable[GK, R], kind string, key func(K, S) (GK, bool), lookup join.Lookup[S, R, V]) Stream[K, V] {
 	op := join.Global[S, R, V]{Lookup: lookup, Topic: t.topic.name, Values: t.topic.values, KeyOf: foreignKey(s.keys, t.topic.keys, key)}
-	step := &plan.Step{Kind: kind, Detail: "global table " + t.topic.name, Outputs: 1, Build: op.Build}
+	step := &plan.Step{Kind: kind, Detail: t.label(), Outputs: 1, Unmatched: leftOutBy(lookup), Build: op.Build}
 	g := declare(step, s.input())
 	g.Fail(step, need(key != nil && lookup.Join != nil, "function"), s.checkLookedUpOnce())
 	if t.graph != g {

@@ -77,7 +77,7 @@ func joinByForeignKey[K, L, FK, R, V any](left Table[K, L], right Table[FK, R], 
 
 	subscribers := &plan.Step{
 		Kind: "subscribers", Name: name + "_subscribers", Outputs: 1, Build: op.BuildSubscribers,
-		Shape: fmt.Sprintf("subscribers; keys as %s and %s; %s", formatOf(l.keys), formatOf(r.keys), join.Layout),
+		Shape: fmt.Sprintf("subscribers in slots; keys as %s and %s; %s", formatOf(l.keys), formatOf(r.keys), join.Layout),
 	}
 	answers := Stream[FK, join.Response[R]]{graph: declare(subscribers, requests.input(), r.input()), port: plan.Port{Step: subscribers}}
 	responses := repartition(answers, name+"_responses", l.keys, operator.Repartition[join.Response[R]]{Values: join.ResponseCodec(right.values)})

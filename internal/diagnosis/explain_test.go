@@ -140,6 +140,17 @@ func TestEachCauseIsFoundAndPutInWords(t *testing.T) {
 	}
 }
 
+func TestAStreamNamesTheTableThatItWaitsFor(t *testing.T) {
+	s := New(t, 1)
+	running := s.Task("orders", 0)
+	running.Running.Inputs[0].WaitsFor = "refunds"
+	h := diagnosis.Explain(s.Settle()).OfInput(running, 0)
+	want := "Partition 0 of orders is not read until a lookup's table has been loaded from refunds; wait, or see what holds that topic."
+	if h.Cause != diagnosis.TableLoading || h.Sentence() != want {
+		t.Errorf("got %s: %s", h.Cause, h.Sentence())
+	}
+}
+
 func TestAPausedInputNamesTheOneThatItWaitsFor(t *testing.T) {
 	s := New(t, 1)
 	s.Behind(0)

@@ -48,6 +48,7 @@ const (
 	Awaited         Cause = "awaited"
 	Backlog         Cause = "backlog"
 	Paused          Cause = "paused"
+	TableLoading    Cause = "table-loading"
 	Owed            Cause = "owed"
 	Restore         Cause = "restoring"
 	Unassigned      Cause = "unassigned"

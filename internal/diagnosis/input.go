@@ -57,6 +57,9 @@ func (e *Explainer) ofReading(t *runtime.TaskStatus, n int, declared *plan.Input
 			"bring that back, and the record is tried again", t.Partition, t.Stage)
 	case in.Watermark == wire.EndOfTime:
 		h = hold(Ended, in.Partition, "%s has been read to the end of the batch; nothing needs doing", name)
+	case in.WaitsFor != "":
+		h = hold(TableLoading, in.Partition, "%s is not read until a lookup's table has been loaded from %s; "+
+			"wait, or see what holds that topic", name, in.WaitsFor)
 	case in.Paused:
 		other := t.Running.Inputs[slowest(t.Running.Inputs)]
 		h = hold(Paused, in.Partition, "%s is paused because it is far ahead of %s; it resumes as that catches up", name, other.Topic)

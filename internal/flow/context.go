@@ -20,6 +20,7 @@ type Context struct {
 	Future           int64 // how far ahead of the clock an event time may be; negative, any
 	From, To         int64 // source records outside these event times are only counted
 	Outside          int64
+	Unmatched        map[Unmatched]int64 // since the last commit
 
 	// Stirred asks for Advance to be called again, because a step's output
 	// watermark may have moved although its input has not.

@@ -68,7 +68,7 @@ func (j *asOf[S, R, V]) receive(m *flow.Meta, value S) {
 func (j *asOf[S, R, V]) join(m *flow.Meta, value S) *fault.Rejection {
 	row, known := j.read(m.Key, m.Time)
 	if known {
-		j.send(j.out, m, value, row)
+		j.send(j.site, j.out, m, value, row)
 		return nil
 	}
 	j.site.Counts.Late++

@@ -57,10 +57,16 @@ func (b *buffer[V]) locate(bucket window.Window, key []byte, chunk int64) (_ *wi
 	return b.chunks, b.group, b.member
 }
 
-// get returns a chunk, or nil if the key has no head.
+// get returns a chunk, or nil if the key has no head. Once memory is full it
+// caches no more, since a search may go through all of a key's chunks.
 func (b *buffer[V]) get(bucket window.Window, key []byte, chunk int64) *run[V] {
 	table, group, member := b.locate(bucket, key, chunk)
-	r := table.Get(group, member)
+	var r *run[V]
+	if chunk == 0 || !b.site.Pool.Full() {
+		r = table.Get(group, member)
+	} else if copied, ok := table.Peek(group, member); ok {
+		r = &copied
+	}
 	if r == nil && chunk > 0 {
 		fault.Halt(fmt.Errorf("state of step %q: %w: chunk %d of key %.80q is missing", b.site.Name, wire.ErrCorrupt, chunk, key))
 	}
@@ -85,8 +91,7 @@ func (b *buffer[V]) add(bucket window.Window, key []byte, it *item[V], encoded [
 		last = b.edit(bucket, key, head.chunks)
 	}
 	last.add(it, encoded)
-	const copies = 3 // decoded, encoded, and on its way to the changelog
-	b.site.Store.Charge(copies * (len(encoded) + itemOverhead))
+	b.site.Store.ChargeValue(len(encoded) + itemOverhead)
 	return head.chunks
 }
 

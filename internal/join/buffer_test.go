@@ -19,7 +19,7 @@ func TestACommitLogsWhatIsNewAndNotTheWholeBuffer(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	b := newBuffer(&flow.Site{Store: store}, "l", codec.Bytes)
+	b := newBuffer(&flow.Site{Context: &flow.Context{Pool: pool}, Store: store}, "l", codec.Bytes)
 	bucket, key, value := window.Window{End: 1000}, []byte("hot"), bytes.Repeat([]byte("v"), 100)
 	const commits, perCommit = 50, 10
 	for commit := range int64(commits) {

@@ -3,9 +3,7 @@ package join
 import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/wire"
-	"github.com/panestream/panestream/windowstore"
 )
 
 // Foreign declares a table that joins each left row to the right row that it refers to.
@@ -39,37 +37,6 @@ func (f Foreign[L, R, V]) Request(out flow.Receiver[Request]) flow.Receiver[Chan
 		key = m.Key
 		regroup(m, c)
 	}
-}
-
-// BuildSubscribers makes the step that takes requests and the right table's changes, and responds.
-func (f Foreign[L, R, V]) BuildSubscribers(site *flow.Site) flow.Operator {
-	subscribers := windowstore.NewTable(site.Store, "s", operator.Nothing, true)
-	read, out := f.Right(site.Context, nil), flow.Out[Response[R]](site, 0)
-	var response flow.Meta
-	respond := func(m *flow.Meta, subscriber []byte, row *R) {
-		response = *m
-		response.Key = subscriber
-		out(&response, Response[R]{m.Key, row})
-	}
-	return flow.Operator{In: []any{
-		flow.Receiver[Request](func(m *flow.Meta, r Request) {
-			if !r.Subscribe {
-				subscribers.Delete(m.Key, r.Key)
-				return
-			}
-			if subscribers.Get(m.Key, r.Key) == nil {
-				subscribers.Edit(m.Key, r.Key)
-			}
-			row, _ := read(m.Key, Now)
-			respond(m, r.Key, row)
-		}),
-		flow.Receiver[Change[R]](func(m *flow.Meta, c Change[R]) {
-			subscribers.Scan(m.Key, func(subscriber []byte, _ *struct{}) bool {
-				respond(m, subscriber, c.New)
-				return true
-			})
-		}),
-	}}
 }
 
 // Build makes the step that takes the left table's changes and the responses, and keeps the joined rows.

@@ -9,6 +9,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/window"
 )
 
 // A format is one of the encodings that outlive a process, with a sample.
@@ -57,6 +58,9 @@ func formats() []format {
 		formatOf(ChangeCodec(codec.String), Change[string]{new("a"), new("b")}, "02610262"),
 		formatOf(RequestCodec, Request{[]byte("k"), true}, "016b"),
 		formatOf(ResponseCodec(codec.String), Response[string]{[]byte("k"), new("r")}, "02726b"),
+		formatOf(visitCodec, visit{
+			scope: scope{[]byte("k"), window.Window{Start: 1, End: 2}}, right: true, begun: true, time: 3, bucket: 4, chunk: 5, met: 6, encoded: []byte("v"),
+		}, "05"+"020406080a0c"+"026b76"),
 		formatOf(parkedCodec, waiting, "026b"+"01026800"+"01010a76"),
 	}
 }

@@ -16,6 +16,14 @@ import (
 // Layout is the version of this package's stored formats. It is part of each step's shape.
 const Layout = "layout 1"
 
+// UnmatchedIn names the records that one side of a step leaves out.
+func UnmatchedIn(step string, right bool) flow.Unmatched {
+	if right {
+		return flow.Unmatched{Step: step, Side: flow.Right}
+	}
+	return flow.Unmatched{Step: step, Side: flow.Left}
+}
+
 // Placed returns a receiver that passes on only the records whose key is on the
 // partition that murmur2 gives it.
 func Placed[V any](site *flow.Site, out flow.Receiver[V]) flow.Receiver[V] {

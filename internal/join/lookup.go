@@ -16,6 +16,8 @@ type Lookup[S, R, V any] struct {
 	Table View[R]
 	Left  bool // a record without a row comes out too
 	Join  func(m *flow.Meta, value S, row *R) V
+	// Unmatched is what a record without a row is otherwise counted as.
+	Unmatched flow.Unmatched
 }
 
 // Build makes the step for one task. It joins each record to the latest row.
@@ -25,10 +27,10 @@ func (l Lookup[S, R, V]) Build(site *flow.Site) flow.Operator {
 		In: l.inputs(func(m *flow.Meta, value S) {
 			if l.admits(site, m, value) {
 				row, _ := read(m.Key, Now)
-				l.send(out, m, value, row)
+				l.send(site, out, m, value, row)
 			}
 		}),
-		Advance: func(in []int64) (int64, bool) { return in[0], true }, // nothing waits for the table
+		Advance: func(in []int64) (int64, bool) { return in[0], true }, // the table's time does not matter
 	}
 }
 
@@ -41,9 +43,11 @@ func (l Lookup[S, R, V]) admits(site *flow.Site, m *flow.Meta, value S) bool {
 	return l.Left && m.Key == nil || flow.HasKey(site, m, value)
 }
 
-func (l Lookup[S, R, V]) send(out flow.Receiver[V], m *flow.Meta, value S, row *R) {
+func (l Lookup[S, R, V]) send(site *flow.Site, out flow.Receiver[V], m *flow.Meta, value S, row *R) {
 	if row != nil || l.Left {
 		out(m, l.Join(m, value, row))
+	} else {
+		site.LeaveOut(l.Unmatched)
 	}
 }
 
@@ -63,7 +67,7 @@ func (g Global[S, R, V]) Build(site *flow.Site) flow.Operator {
 		if key := g.KeyOf(buffer[:0], m, value); key != nil {
 			row, buffer = g.read(site, key), key
 		}
-		g.send(out, m, value, row)
+		g.send(site, out, m, value, row)
 	})}
 }
 

@@ -1,7 +1,6 @@
 package join
 
 import (
-	"fmt"
 	"hash/crc32"
 
 	"github.com/panestream/panestream/codec"
@@ -20,8 +19,8 @@ type side[A, B, V any] struct {
 	*streams[V]
 	other         *side[B, A, V]
 	before, after int64 // where a record's partners lie
-	shift         int   // of its half of a result's Index
-	outer         bool  // records without a partner come out
+	right         bool
+	outer         bool // records without a partner come out, and are not just counted
 	join          func(*flow.Meta, *A, *B) V
 
 	records *buffer[A]
@@ -56,12 +55,16 @@ func (s *side[A, B, V]) receive(m *flow.Meta, value A) {
 			continue
 		case m.Key == nil:
 			s.emit(in, it, nil, m.Retraction)
-		case !m.Retraction:
-			s.add(in, it)
-		case !s.retract(in, it):
-			flow.SetAside(s.site.Context, m, value, wire.StepFailed, fmt.Errorf("step %q: the retraction matches no record that the join holds; "+
-				"earlier steps must give a retraction the key, time and encoding that they gave its record", s.site.Name))
-			return
+		default:
+			v := visit{scope: in, right: s.right, retraction: m.Retraction, time: it.time, encoded: s.encoded}
+			if s.backlog.busy() {
+				s.backlog.push(v)
+			} else if !s.begin(&v) {
+				flow.SetAside(s.site.Context, m, value, wire.StepFailed, s.strayRetraction())
+				return
+			} else if !s.pursue(&v, it) {
+				s.backlog.push(v)
+			}
 		}
 		accepted = true
 	}
@@ -71,51 +74,13 @@ func (s *side[A, B, V]) receive(m *flow.Meta, value A) {
 	}
 }
 
-func (s *side[A, B, V]) add(in scope, it *item[A]) {
-	matched, other := false, s.other
-	s.partners(in, it.time, func(_ int64, partner *item[B]) bool {
-		if matched = true; other.outer && other.released(in, partner.time) && !other.matched(in, partner.time) {
-			other.emit(in, partner, nil, true)
-		}
-		s.emit(in, it, partner, false)
-		return true
-	})
-	if chunk := s.records.add(s.bucket(in, it.time), in.key, it, s.encoded); s.outer && !matched {
-		s.unmatched(in, chunk, it)
-	}
-}
-
-// retract undoes add, or reports that the record is not there.
-func (s *side[A, B, V]) retract(in scope, it *item[A]) bool {
-	if !s.records.remove(s.bucket(in, it.time), in.key, it.time, s.encoded) {
-		return false
-	}
-	matched, other := false, s.other
-	s.partners(in, it.time, func(chunk int64, partner *item[B]) bool {
-		s.emit(in, it, partner, true)
-		if matched = true; other.outer && !other.matched(in, partner.time) {
-			other.unmatched(in, chunk, partner)
-		}
-		return true
-	})
-	if s.outer && !matched && s.released(in, it.time) {
-		s.emit(in, it, nil, true)
-	}
-	return true
-}
-
-// partners visits those of a record. It returns false as soon as a visit does.
-func (s *side[A, B, V]) partners(in scope, time int64, visit func(chunk int64, partner *item[B]) bool) bool {
+func (s *side[A, B, V]) matched(in scope, time int64) bool {
 	times := span{time - s.before, time + s.after}
 	for bucket := s.bucket(in, times.first); ; bucket = s.bucket(in, bucket.End) {
-		if more := s.other.records.each(bucket, in.key, everyChunk, times, visit); !more || bucket.End > times.last {
-			return more
+		if none := s.other.records.each(bucket, in.key, everyChunk, times, func(int64, *item[B]) bool { return false }); !none || bucket.End > times.last {
+			return !none
 		}
 	}
-}
-
-func (s *side[A, B, V]) matched(in scope, time int64) bool {
-	return !s.partners(in, time, func(int64, *item[B]) bool { return false })
 }
 
 func (s *side[A, B, V]) waitingGroup(in scope, time int64) []byte {
@@ -128,7 +93,7 @@ func (s *side[A, B, V]) released(in scope, time int64) bool {
 	return time+s.after < *s.watermark && s.waiting.Get(s.waitingGroup(in, time), in.key) == nil
 }
 
-// unmatched sees to it that a record without a partner comes out, unless one is still to come.
+// unmatched sees to it that a record without a partner comes out or is counted, unless one is still to come.
 func (s *side[A, B, V]) unmatched(in scope, chunk int64, it *item[A]) {
 	if s.released(in, it.time) {
 		s.emit(in, it, nil, false)
@@ -144,7 +109,13 @@ func (s *side[A, B, V]) release() (done bool) {
 	return s.due.Through(*s.watermark, func(group, key []byte, chunks *span) {
 		in := scope{key, window.Window{Start: wire.Time(group[8:]), End: wire.Time(group)}}
 		if time := in.window.End - s.after - 1; !s.matched(in, time) {
-			s.records.each(s.bucket(in, time), key, *chunks, span{time, time}, func(_ int64, it *item[A]) bool {
+			s.records.each(s.bucket(in, time), key, *chunks, span{time, time}, func(chunk int64, it *item[A]) bool {
+				if chunk > chunks.first && s.outer && s.site.Pool.Full() {
+					rest, _ := s.waiting.Edit(group, key)
+					*rest, *s.backlog.releasing = span{chunk, chunks.last}, 1
+					return false
+				}
+				chunks.first = chunk
 				s.emit(in, it, nil, false)
 				return true
 			})
@@ -162,12 +133,18 @@ func (s *side[A, B, V]) wait() int64 {
 
 // expire drops records that no partner can come for, and that no partner will ask about.
 func (s *side[A, B, V]) expire() (done bool) {
-	return s.records.expire(wire.Shift(*s.expired, -s.after-s.other.wait()))
+	return s.records.expire(wire.Shift(*s.expired, -s.after-s.other.after))
 }
 
 // emit sends one result. If that fails, only the result is set aside: to blame
 // the record that happened to come second would depend on the order of fetching.
 func (s *side[A, B, V]) emit(in scope, it *item[A], partner *item[B], retraction bool) {
+	if partner == nil && !s.outer {
+		if !retraction {
+			s.site.LeaveOut(UnmatchedIn(s.site.Name, s.right))
+		}
+		return
+	}
 	m := &s.meta
 	m.Key, m.Size, m.Tags = in.key, len(s.encoded), wire.Tags{Time: it.time, Index: s.mark(it), Retraction: retraction}
 	if s.Windows != nil {
@@ -186,4 +163,9 @@ func (s *side[A, B, V]) emit(in scope, it *item[A], partner *item[B], retraction
 
 // mark is a record's part of a result's Index. Only Guard reads that of a record
 // that is no pane, to tell the results of one key and time apart.
-func (s *side[A, B, V]) mark(it *item[A]) int64 { return int64(it.sum) << s.shift }
+func (s *side[A, B, V]) mark(it *item[A]) int64 {
+	if s.right {
+		return int64(it.sum) << 32
+	}
+	return int64(it.sum)
+}

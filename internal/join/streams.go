@@ -37,15 +37,27 @@ type Streams[L, R, V any] struct {
 func (s Streams[L, R, V]) Build(site *flow.Site) flow.Operator {
 	j := &streams[V]{
 		Reach: s.Reach, site: site, out: flow.Out[V](site, 0),
-		watermark: site.Store.Number(wire.NoTime), expired: site.Store.Number(wire.NoTime),
+		watermark: site.Store.Number(wire.NoTime), expired: site.Store.Number(wire.NoTime), backlog: newBacklog(site),
 	}
 	left, right := newSide[L, R](j, "l", s.Left, s.KeepLeft), newSide[R, L](j, "r", s.Right, s.KeepRight)
 	left.other, left.before, left.after, left.join = right, s.Before, s.After, s.Join
-	right.other, right.before, right.after, right.shift = left, s.After, s.Before, 32
+	right.other, right.before, right.after, right.right = left, s.After, s.Before, true
 	right.join = func(m *flow.Meta, r *R, l *L) V { return s.Join(m, l, r) }
+	resume := func(v *visit) bool {
+		if v.right {
+			return right.resume(v)
+		}
+		return left.resume(v)
+	}
 	return flow.Operator{
 		In: []any{flow.Receiver[L](left.receive), flow.Receiver[R](right.receive)},
 		Advance: func(in []int64) (int64, bool) {
+			if *j.backlog.releasing != 0 && (!left.release() || !right.release()) {
+				return 0, false
+			}
+			if *j.backlog.releasing = 0; !j.backlog.work(resume) {
+				return 0, false
+			}
 			*j.watermark = max(*j.watermark, slices.Min(in))
 			*j.expired = max(*j.expired, wire.Shift(*j.watermark, -s.Lateness))
 			done := left.release() && right.release() && left.expire() && right.expire()
@@ -65,6 +77,7 @@ type streams[V any] struct {
 	// A record before expired is too late. It is stored, so that allowing more
 	// lateness later admits no record whose partners are gone.
 	expired *int64
+	backlog backlog
 
 	windows []window.Window
 	encoded []byte

@@ -113,8 +113,7 @@ func (s *rows[V]) valueOf(v *version[V]) *V {
 
 // put adds a version, and passes the change on if it is the key's latest.
 func (s *rows[V]) put(m *flow.Meta, next version[V]) {
-	const copies = 3 // decoded, encoded, and on its way to the changelog
-	s.site.Store.Charge(copies * len(next.data))
+	s.site.Store.ChargeValue(len(next.data))
 	if r := s.latest.Get(nil, m.Key); r != nil && next.time < r.time {
 		s.keep(m.Key, r, next)
 		return

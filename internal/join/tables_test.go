@@ -134,15 +134,16 @@ func TestTablesJoinByForeignKeyAsABatchDoes(t *testing.T) {
 		}
 		t.run(left, right)
 
+		counted := map[string]bool{}
 		want := k.joinRows(l, r, func(key, value string) string {
 			if foreign, ok := refersTo(key, value); ok {
-				entries++ // its subscription
+				entries, counted[foreign] = entries+2, true // its slot, and the slot's number
 				return foreign
 			}
 			return ""
 		})
 		t.expectTable(want)
-		t.expectEntries(entries + len(want))
+		t.expectEntries(entries + len(counted) + len(want))
 	})
 }
 

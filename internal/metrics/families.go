@@ -14,7 +14,7 @@ type family struct {
 type families struct {
 	all []*prometheus.Desc
 
-	in, out, outside, deadLetters, skipped             family
+	in, out, outside, deadLetters, skipped, unmatched  family
 	panes, retractions, late, cacheHits, cacheMisses   family
 	replays, aborts, rebalances, restored              family
 	ready, instances, tasks, lag, idle, inputWatermark family
@@ -39,6 +39,7 @@ func newFamilies(app prometheus.Labels) *families {
 	f.outside = counter("records_out_of_range_total", "Records left out because their event time is outside a batch's range.")
 	f.deadLetters = counter("dead_letters_total", "Records written to the dead-letter topic.", "reason")
 	f.skipped = counter("skipped_records_total", "Bad records that their policy skipped.", "reason")
+	f.unmatched = counter("unmatched_records_total", "Records that a join or lookup left out because they found no partner.", "step", "side")
 	f.panes = counter("panes_total", "Panes emitted.", "step", "timing")
 	f.retractions = counter("retractions_total", "Retractions emitted.", "step")
 	f.late = counter("late_records_total", "Records that came after the allowed lateness, wherever they went.", "step")

@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"github.com/panestream/panestream/internal/diagnosis/diagnosistest"
+	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/runtime"
 	"github.com/panestream/panestream/internal/task"
@@ -66,8 +67,9 @@ func busy(t *testing.T) *Metrics {
 	for range 2 {
 		m.Committed(250*time.Millisecond, task.Counts{
 			In: map[string]int64{"orders": 10}, Out: map[string]int64{"totals": 4}, Outside: 1, Replays: 2,
-			Rejected: map[task.Rejection]int64{{Reason: wire.Late}: 3, {Reason: wire.NullKey, Policy: task.Skip}: 1},
-			Steps:    map[string]task.StepCounts{"per_item": {Panes: [3]int64{1, 2, 3}, Retractions: 4, Late: 5, CacheHits: 6, CacheMisses: 7}},
+			Rejected:  map[task.Rejection]int64{{Reason: wire.Late}: 3, {Reason: wire.NullKey, Policy: task.Skip}: 1},
+			Unmatched: map[flow.Unmatched]int64{{Step: "priced", Side: flow.Left}: 9},
+			Steps:     map[string]task.StepCounts{"per_item": {Panes: [3]int64{1, 2, 3}, Retractions: 4, Late: 5, CacheHits: 6, CacheMisses: 7}},
 		})
 		m.Aborted(nil)
 		m.Rebalanced()
@@ -83,7 +85,8 @@ func TestValues(t *testing.T) {
 		"dead_letters_total reason=late": 6, "dead_letters_total reason=null-key": 0, "skipped_records_total reason=null-key": 2,
 		"panes_total step=per_item timing=early": 2, "panes_total step=per_item timing=on-time": 4, "panes_total step=per_item timing=late": 6,
 		"retractions_total step=per_item": 8, "late_records_total step=per_item": 10, "late_records_total step=per_region": 0,
-		"cache_hits_total step=per_item": 12, "cache_misses_total step=per_item": 14,
+		"unmatched_records_total side=left step=priced": 18,
+		"cache_hits_total step=per_item":                12, "cache_misses_total step=per_item": 14,
 		"records_out_of_range_total": 2, "replays_total": 4, "commit_aborts_total": 2, "commit_duration_seconds": 0.5,
 		"rebalances_total": 2, "restored_records_total": 100, "ready": 1, "instances": 2,
 		"tasks phase=running stage=regions": 2, "tasks phase=incoming stage=regions": 1,

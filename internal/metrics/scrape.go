@@ -49,6 +49,9 @@ func (s scrape) totals(t Totals) {
 	putEach(s, s.out, t.Out)
 	putEach(s, s.deadLetters, t.DeadLetters)
 	putEach(s, s.skipped, t.Skipped)
+	for which, n := range t.Unmatched {
+		s.put(s.unmatched, n, which.Step, which.Side)
+	}
 	for name, step := range t.Steps {
 		for i, timing := range [...]string{"early", "on-time", "late"} {
 			s.put(s.panes, step.Panes[i], name, timing)

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"sync"
 
+	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/task"
 	"github.com/panestream/panestream/internal/wire"
@@ -21,6 +22,7 @@ type Totals struct {
 	In, Out              map[string]int64 // records, by topic
 	DeadLetters, Skipped map[wire.Reason]int64
 	Steps                map[string]task.StepCounts
+	Unmatched            map[flow.Unmatched]int64
 
 	Outside, Replays, Aborts, Rebalances, Restored int64
 }
@@ -36,7 +38,7 @@ type tally struct {
 func newTotals(p *plan.Plan) Totals {
 	t := Totals{
 		In: map[string]int64{}, Out: map[string]int64{p.DeadLetter: 0}, Steps: map[string]task.StepCounts{},
-		DeadLetters: map[wire.Reason]int64{}, Skipped: map[wire.Reason]int64{},
+		DeadLetters: map[wire.Reason]int64{}, Skipped: map[wire.Reason]int64{}, Unmatched: map[flow.Unmatched]int64{},
 	}
 	for _, reason := range []wire.Reason{
 		wire.Undecodable, wire.NullKey, wire.NullValue, wire.BadTimestamp, wire.FutureTimestamp,
@@ -55,6 +57,9 @@ func newTotals(p *plan.Plan) Totals {
 			t.Out[sink.Topic] = 0
 		}
 		for _, step := range stage.Steps {
+			for _, which := range step.Unmatched {
+				t.Unmatched[which] = 0
+			}
 			if step.Shape != "" {
 				t.Steps[step.Name] = task.StepCounts{}
 			}
@@ -91,6 +96,9 @@ func (t *Totals) add(c task.Counts) {
 		sum.CacheMisses += step.CacheMisses
 		t.Steps[name] = sum
 	}
+	for which, n := range c.Unmatched {
+		t.Unmatched[which] += n
+	}
 	t.Outside += c.Outside
 	t.Replays += c.Replays
 }
@@ -107,6 +115,6 @@ func (t *tally) Totals() Totals {
 	defer t.mu.Unlock()
 	c := t.totals
 	c.In, c.Out, c.Steps = maps.Clone(c.In), maps.Clone(c.Out), maps.Clone(c.Steps)
-	c.DeadLetters, c.Skipped = maps.Clone(c.DeadLetters), maps.Clone(c.Skipped)
+	c.DeadLetters, c.Skipped, c.Unmatched = maps.Clone(c.DeadLetters), maps.Clone(c.Skipped), maps.Clone(c.Unmatched)
 	return c
 }

@@ -25,6 +25,7 @@ func Compile(g *Graph, appID string) (*Plan, error) {
 	if err := errors.Join(checked.mistakes...); err != nil {
 		return nil, err
 	}
+	p.orderLoads()
 	return p, nil
 }
 

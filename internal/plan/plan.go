@@ -53,6 +53,10 @@ type Input struct {
 	ByKey       bool // its producers are said to place keys by murmur2
 	// FollowsClock says that its event times are clock readings, so it needs no record to move on.
 	FollowsClock bool
+	// After has the inputs of the stage that must once have been loaded before this
+	// one is read. Those, and all inputs upstream of them, are Preloaded.
+	After     []*Input
+	Preloaded bool
 
 	Step *Step
 }

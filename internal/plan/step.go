@@ -16,6 +16,10 @@ type Step struct {
 	Outputs int
 	// Final says that the step is of use even if nothing takes its output.
 	Final bool
+	// TableFirst has the step's first input wait until its second has been loaded.
+	TableFirst bool
+	// Unmatched has what the step counts by flow.Context.LeaveOut.
+	Unmatched []flow.Unmatched
 
 	// Shape makes the step stateful. It describes everything that decides how
 	// its stored state is read; state of another shape is refused.

@@ -170,6 +170,13 @@ func (t *Task) committed(counts *Counts) {
 		sum.CacheMisses += st.account.Misses
 		counts.Steps[st.name], st.counts, st.account.Hits, st.account.Misses = sum, flow.Counts{}, 0, 0
 	}
+	for which, n := range t.ctx.Unmatched {
+		if counts.Unmatched == nil {
+			counts.Unmatched = map[flow.Unmatched]int64{}
+		}
+		counts.Unmatched[which] += n
+	}
+	clear(t.ctx.Unmatched)
 	counts.Outside += t.ctx.Outside
 	counts.Replays += t.replays
 	t.ctx.Outside, t.replays, t.dirty = 0, 0, false

@@ -29,6 +29,7 @@ type input struct {
 	watermark           int64
 	idleness            clocking.Idleness
 	paused              bool
+	loadEnd             int64 // the position at which it is loaded, or -1 until that is known
 }
 
 // seek has the feed start at the committed offset.
@@ -87,6 +88,7 @@ func (t *Task) choose() (chosen *input, limit int64) {
 	limit, ceiling := wire.EndOfTime, wire.EndOfTime
 	for _, in := range t.inputs {
 		switch {
+		case t.stillLoading(in.declared.After) != nil:
 		case !t.fill(in):
 			if _, ok := in.caughtUp(); !ok && len(t.timed) > 0 && t.set.cfg.Limits.SkewMillis >= 0 {
 				ceiling = min(ceiling, wire.Shift(in.watermark, t.set.cfg.Limits.SkewMillis))
@@ -152,6 +154,9 @@ func (t *Task) process(in *input) {
 	t.reading, t.dirty, t.worked = nil, true, true
 	if took == flow.TookData {
 		in.count++
+	}
+	if took == flow.TookMarks {
+		t.hearLoaded(in, r)
 	}
 	if took != flow.TookPart {
 		in.pass()

@@ -76,6 +76,7 @@ type machine struct {
 	states    []*state         // the watermark log, and then each stateful step's
 	log       *windowstore.Table[[]byte]
 	rejected  map[Rejection]int64
+	preloads  preloads
 }
 
 // A state is one store with its changelog.
@@ -94,6 +95,7 @@ func (t *Task) assemble(now int64) error {
 	err := fault.Catch(func() {
 		t.openLog()
 		t.checkRouting()
+		t.openPreloads()
 		t.buildSteps()
 		t.beCareful()
 		for _, in := range t.inputs {

@@ -3,6 +3,7 @@ package task
 import (
 	"slices"
 
+	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -25,6 +26,9 @@ func (t *Task) Status() Status {
 			Idle: in.idleness.Idle, CaughtUp: caughtUp, Paused: in.paused,
 			Awaited: in.declared.Awaited, Drifts: in.declared.Drifts, LastRecord: in.idleness.LastRecord,
 		})
+		if table := t.stillLoading(in.declared.After); table != nil {
+			s.Inputs[len(s.Inputs)-1].WaitsFor = table.partition.Topic
+		}
 	}
 	for _, st := range t.states[min(1, len(t.states)):] {
 		step := StepStatus{
@@ -64,6 +68,8 @@ type InputStatus struct {
 	Awaited    bool  // when idle it follows only its own topic
 	Drifts     bool  // its watermark follows the clock when all input is quiet
 	LastRecord int64 // the clock at its latest record, or when the task opened
+	// WaitsFor is the topic of a table that must be loaded before this input is read, if any.
+	WaitsFor string
 }
 
 // StepStatus is the progress of one stateful step.
@@ -86,6 +92,8 @@ type Counts struct {
 	Oldest  map[string]int64
 	Outside int64 // records outside Config.Between
 	Replays int64 // times that a task went back to its last commit after a failure in user code
+	// Unmatched counts the records that joins left out. It may be nil.
+	Unmatched map[flow.Unmatched]int64
 }
 
 // A Rejection is a reason, and what was done about it.

@@ -89,6 +89,7 @@ func (t *Task) work(budget *int) {
 	if !t.propagate() || !t.tick(t.ticking) || !t.propagate() {
 		return
 	}
+	t.checkPreloads()
 	// A backlog on one input must not keep another from going idle, or from ending.
 	if t.read(budget); !t.ctx.Stirred {
 		t.probe()

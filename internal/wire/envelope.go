@@ -31,7 +31,8 @@ type Envelope struct {
 	Payload    []byte // nil for a null value
 }
 
-// A Mark is one upstream task's watermark.
+// A Mark is one upstream task's watermark. One at NoTime says instead that the
+// task has loaded its inputs, for a lookup that waits for its table.
 type Mark struct {
 	Sender    int32
 	Watermark int64
