@@ -37,7 +37,7 @@ func newApp(t *testing.T, k *kafkatest.Kafka, b *topology.Builder, options ...pa
 }
 
 // start runs a topology until the test ends.
-func start(t *testing.T, k *kafkatest.Kafka, b *topology.Builder) {
+func start(t *testing.T, k *kafkatest.Kafka, b *topology.Builder) *panestream.App {
 	t.Helper()
 	app, ended := newApp(t, k, b), make(chan error, 1)
 	go func() { ended <- app.Run(t.Context()) }()
@@ -46,6 +46,7 @@ func start(t *testing.T, k *kafkatest.Kafka, b *topology.Builder) {
 			t.Error(err)
 		}
 	})
+	return app
 }
 
 func expectLines(t *testing.T, records []*kgo.Record, want ...string) {

@@ -2,7 +2,11 @@ package joins
 
 import (
 	"maps"
+	"net/http"
+	"net/http/httptest"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -51,6 +55,31 @@ func TestNullAndEmptyKeysStayDistinct(t *testing.T) {
 	if reason := kafkatest.Header(letter, "dead-letter-reason"); reason != "null-key" || string(letter.Value) != "null" {
 		t.Errorf("the dead letter is %q, as %s", letter.Value, reason)
 	}
+}
+
+func TestANewLookupReadsItsTableFirstAndCountsItsMisses(t *testing.T) {
+	t.Parallel()
+	k := kafkatest.New(t)
+	in, rows, none, out := k.Topic("in", 1), k.Topic("rows", 2), k.Topic("none", 1), k.Topic("out", 1)
+	var backlog []*kgo.Record
+	for i := range 10_000 {
+		backlog = append(backlog, kafkatest.Record(rows, 0, strconv.Itoa(i), "row", noon.Add(time.Hour)))
+	}
+	k.Produce(append(backlog, kafkatest.Record(in, 0, "unknown", "first", noon), kafkatest.Record(in, 0, "9999", "second", noon))...)
+
+	b := topology.New()
+	found := topology.Lookup(topology.From(b, text(in), watermark.Monotonic()), topology.FromTable(b, "rows", text(rows), watermark.Monotonic()),
+		"found", codec.String, func(_, value, row string) string { return value + " " + row })
+	empty := topology.FromTable(b, "none", text(none), watermark.Monotonic(), topology.NeverIdle())
+	topology.LeftLookup(found, empty, "empty", codec.String, withRow).To(text(out))
+	app := start(t, k, b)
+
+	expectLines(t, k.Read(out).Await(1), "9999=second row unmatched")
+	kafkatest.Eventually(t, "the miss is counted", func() bool {
+		metrics := httptest.NewRecorder()
+		app.Handler().ServeHTTP(metrics, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/metrics", nil))
+		return strings.Contains(metrics.Body.String(), `side="left",step="found"} 1`+"\n")
+	})
 }
 
 func TestAGlobalTableIsLoadedFirstAndThenFollowed(t *testing.T) {
