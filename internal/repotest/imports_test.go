@@ -65,14 +65,15 @@ func TestEmbeddedIsALeaf(t *testing.T) {
 	}
 }
 
-// An example must work when its directory is copied into another module.
+// An example must work in another module. Small ones share a demo, but examples/flights is copied alone.
 func TestExamplesUseThePublicAPIAlone(t *testing.T) {
 	for _, s := range sources(t) {
 		if !under(s.dir, "examples") || s.test {
 			continue
 		}
 		for _, dir := range s.imports() {
-			if internal(dir) || program(dir) {
+			shared := under(dir, "examples/internal") && !under(s.dir, "examples/flights")
+			if !shared && (internal(dir) || program(dir)) {
 				t.Errorf("%s imports %s", s.path, dir)
 			}
 		}
