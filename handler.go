@@ -13,13 +13,13 @@ import (
 type Health struct {
 	// Live is false once Run has returned. It stays true through an outage of
 	// Kafka or a long restore, which a restart would not mend.
-	Live bool
+	Live bool `json:"live"`
 	// Ready is true while the instance is in touch with its group, and has
 	// restored every task that it was given. One that has no task yet is also
 	// unready while it warms up to take some over.
-	Ready bool
+	Ready bool `json:"ready"`
 	// Reason says why, in words for people that may change. It quotes no error.
-	Reason string
+	Reason string `json:"reason"`
 }
 
 // Health may be called at any time, from any goroutine. It does not wait for Kafka.

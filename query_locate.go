@@ -13,19 +13,19 @@ import (
 // A Location is where one partition of some state is, as of this instance's last
 // rebalance. It can change at any moment, so forward a request only once.
 type Location struct {
-	Partition int32
+	Partition int32 `json:"partition"`
 	// Owner is nil while the partition changes hands.
-	Owner    *Instance
-	Standbys []Instance
+	Owner    *Instance  `json:"owner,omitempty"`
+	Standbys []Instance `json:"standbys,omitempty"`
 }
 
 // An Instance is a running copy of the application.
 type Instance struct {
-	ID string
+	ID string `json:"id"`
 	// Address is what it gave to [Advertise], if anything.
-	Address string
+	Address string `json:"address,omitempty"`
 	// Self is set if it is the instance that was asked.
-	Self bool
+	Self bool `json:"self"`
 }
 
 // Locate finds the instances that hold a key's state. Before the application has

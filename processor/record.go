@@ -8,6 +8,8 @@ import (
 
 // A Record is a key and a value with everything that is known about them.
 type Record[K, V any] struct {
+	_ struct{} // fields must be named, so that more can be added
+
 	Key   K
 	Value V
 	// NullKey is set if the key is null. Key is then the zero K.

@@ -140,8 +140,8 @@ type Map[I, T any] struct {
 
 // An Item is one entry of a [Map], as a query reads it.
 type Item[I, T any] struct {
-	ID    I
-	Value T
+	ID    I `json:"id"`
+	Value T `json:"value"`
 }
 
 // NewMap declares a map. Two ids are the same when their encodings are equal.

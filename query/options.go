@@ -55,8 +55,8 @@ func Between(from, to time.Time) Option {
 	}}
 }
 
-// AsOf reads a table's rows as they were at an event time. It fails if the
-// table's KeepHistory does not reach back so far.
+// AsOf reads a table's rows as they were at an event time. It fails with
+// [ErrForgotten] if the table's KeepHistory does not reach back so far.
 func AsOf(at time.Time) Option {
 	return Option{func(r *request) error {
 		r.asOf = clocking.Millis(at)

@@ -99,6 +99,7 @@ func (r Reader[K, V]) run(options []Option, fill func(*pass[K, V]) error) (_ Pag
 		p.tasks, err = p.host.Tasks(p.stage)
 	}
 	if err == nil {
+		p.page.Entries = []Entry[K, V]{} // an empty list in JSON, not null
 		err = fill(&p)
 	}
 	if err != nil {

@@ -1,6 +1,7 @@
 package query_test
 
 import (
+	"errors"
 	"fmt"
 	"iter"
 	"math/rand/v2"
@@ -194,7 +195,7 @@ func TestTables(t *testing.T) {
 		}
 	}
 	in.Watermark(ms(500))
-	if _, err := reader.Prefix("aba", query.AsOf(ms(15))); err == nil || !strings.Contains(err.Error(), "KeepHistory") {
+	if _, err := reader.Prefix("aba", query.AsOf(ms(15))); !errors.Is(err, query.ErrForgotten) || !strings.Contains(err.Error(), "KeepHistory") {
 		t.Errorf("past the history: %v", err)
 	}
 }

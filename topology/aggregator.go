@@ -31,6 +31,8 @@ type windowing struct {
 
 // An Accumulator defines an aggregate of your own, which keeps an A for each window.
 type Accumulator[V, A, R any] struct {
+	_ struct{} // fields must be named, so that more can be added
+
 	// State encodes the accumulator.
 	State codec.Codec[A]
 	// New returns an empty accumulator. If nil, that is the zero A.

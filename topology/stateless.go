@@ -96,12 +96,7 @@ func recordOf[K, V any](keys codec.Codec[K], m *flow.Meta, value V) processor.Re
 	for _, h := range m.Headers {
 		r.Headers = append(r.Headers, processor.Header{Key: h.Key, Value: bytes.Clone(h.Value)})
 	}
-	if m.Windowed {
-		r.Window = &window.Window{Start: m.Start, End: m.End}
-	}
-	if m.IsPane {
-		r.Pane = &window.Pane{Timing: window.Timing(m.Timing), Index: m.Index, Last: m.Last}
-	}
+	r.Window, r.Pane = operator.WindowAndPane(&m.Tags)
 	if m.Record != nil {
 		r.Source = processor.Source{Topic: m.From.Topic, Partition: m.From.Index, Offset: m.Record.Offset}
 	}

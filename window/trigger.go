@@ -122,6 +122,8 @@ func OnMatch[V any](match func(V) bool) Trigger {
 // A Pattern is a trigger of your own over a window's records. Its state starts
 // as the zero S, is stored with the window, and lasts through firings.
 type Pattern[V, S any] struct {
+	_ struct{} // fields must be named, so that more can be added
+
 	// State encodes the state.
 	State codec.Codec[S]
 	// Observe sees each record, and returns the next state and whether to fire.

@@ -9,13 +9,17 @@
 package window
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/panestream/panestream/internal/wire"
 )
 
 // A Window is the event times in [Start, End), in milliseconds since the Unix epoch.
-type Window struct{ Start, End int64 }
+type Window struct {
+	Start int64 `json:"start"`
+	End   int64 `json:"end"`
+}
 
 // StartTime returns Start in UTC.
 func (w Window) StartTime() time.Time { return time.UnixMilli(w.Start).UTC() }
@@ -36,11 +40,11 @@ func (w Window) String() string {
 
 // A Pane describes one of a window's results.
 type Pane struct {
-	Timing Timing
+	Timing Timing `json:"timing"`
 	// Index counts the panes of a window with these exact bounds, from 0.
-	Index int64
+	Index int64 `json:"index"`
 	// Last is set if the window had expired, so that no pane follows.
-	Last bool
+	Last bool `json:"last"`
 }
 
 // Timing places a pane against the moment at which its window became complete.
@@ -57,3 +61,22 @@ const (
 
 // String returns "early", "on-time" or "late".
 func (t Timing) String() string { return wire.TimingName(uint8(t)) }
+
+// MarshalText gives the timing its name in JSON.
+func (t Timing) MarshalText() ([]byte, error) {
+	if t > Late {
+		return nil, fmt.Errorf("%d is not a pane's timing", uint8(t))
+	}
+	return []byte(t.String()), nil
+}
+
+// UnmarshalText reads what [Timing.MarshalText] wrote.
+func (t *Timing) UnmarshalText(text []byte) error {
+	for timing := Early; timing <= Late; timing++ {
+		if timing.String() == string(text) {
+			*t = timing
+			return nil
+		}
+	}
+	return fmt.Errorf("%.40q is not a pane's timing; use early, on-time or late", text)
+}

@@ -1,7 +1,6 @@
 package join
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
@@ -11,9 +10,6 @@ import (
 	"github.com/panestream/panestream/internal/wire"
 )
 
-// ErrForgotten is a question about a time of which a table keeps no versions.
-var ErrForgotten = errors.New("the table no longer has the versions of that time")
-
 // A Query reads a table's committed rows from a replica of its changelog.
 type Query[V any] struct{ Table *Table[V] }
 
@@ -22,7 +18,7 @@ func (q Query[V]) Rows(versioned bool) view.Rows[V] {
 	return view.Rows[V]{Versioned: versioned, Read: func(s *view.Scan, yield func(view.Row[V]) bool) {
 		// A key that was deleted since then may be gone altogether, so no scan could tell.
 		if forgotten := *s.Store.Number(wire.NoTime); s.AsOf < forgotten {
-			fault.Halt(fmt.Errorf("%w: it can answer as of %s and later; keep more with KeepHistory", ErrForgotten, wire.FormatTime(forgotten)))
+			fault.Halt(fmt.Errorf("%w: it can answer as of %s and later; keep more with KeepHistory", view.ErrForgotten, wire.FormatTime(forgotten)))
 		}
 		s.Members(latestTable, nil, func(key, stored []byte) bool {
 			r := view.Decode(rowCodec[V]{}, stored)

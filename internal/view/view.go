@@ -13,6 +13,9 @@ import (
 	"github.com/panestream/panestream/window"
 )
 
+// ErrForgotten is a question about a time of which a table keeps no versions.
+var ErrForgotten = errors.New("the table no longer has the versions of that time")
+
 // Rows is how a step's state reads as values. A step keeps it in plan.Step.Query.
 type Rows[V any] struct {
 	// Read passes on each row until yield returns false.

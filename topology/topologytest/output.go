@@ -11,7 +11,6 @@ import (
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/topology"
-	"github.com/panestream/panestream/window"
 )
 
 // An Output reads a topic that the topology writes.
@@ -47,12 +46,7 @@ func (o *Output[K, V]) Read() (records []processor.Record[K, V]) {
 				out.Value = values.Decode(result.Value)
 			}
 		}))
-		if result.Windowed {
-			out.Window = &window.Window{Start: result.Start, End: result.End}
-		}
-		if result.IsPane {
-			out.Pane = &window.Pane{Timing: window.Timing(result.Timing), Index: result.Index, Last: result.Last}
-		}
+		out.Window, out.Pane = operator.WindowAndPane(&result.Tags)
 		for _, h := range r.Headers {
 			if !wire.IsResultHeader(h.Key) {
 				out.Headers = append(out.Headers, processor.Header(h))
