@@ -58,10 +58,10 @@ func ExampleSessionWindowedKeys() {
 // Results carry their event time, unless they are stamped with the clock.
 func ExampleClockTimestamps() {
 	fmt.Println(writeRounds()[0].Time)
-	fmt.Println(writeRounds(topology.ClockTimestamps())[0].Time) // the test driver's clock
+	fmt.Println(writeRounds(topology.ClockTimestamps())[0].Time) // when the pane came out
 	// Output:
 	// 2026-03-02 09:10:59.999 +0000 UTC
-	// 2100-01-01 00:00:00 +0000 UTC
+	// 2026-03-02 09:14:00 +0000 UTC
 }
 
 // No tombstone stands between 15 and 22, which have the same key.
