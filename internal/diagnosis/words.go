@@ -2,9 +2,9 @@ package diagnosis
 
 import (
 	"fmt"
-	"regexp"
 	"strconv"
 
+	"github.com/panestream/panestream/internal/redact"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -42,12 +42,8 @@ func Number(n int64) string {
 	return text
 }
 
-var userInfo = regexp.MustCompile(`(://)[^\s/]*@|[^\s/:@"']+:[^\s/]*@`)
-
-// Redact removes the credentials from any URL or address in a text.
-func Redact(text string) string {
-	return userInfo.ReplaceAllString(text, "$1")
-}
+// Redact removes the credentials from a text.
+func Redact(text string) string { return redact.Text(text) }
 
 func partitionName(p wire.Partition) string {
 	return fmt.Sprintf("partition %d of %s", p.Index, p.Topic)
