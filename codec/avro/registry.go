@@ -20,7 +20,7 @@ func WithRegistry[T any](client *registry.Client, subject, schema string) (codec
 	if err != nil {
 		return nil, err
 	}
-	c := &framed[T]{plain: plain, client: (*schemas.Client)(client)}
+	c := &framed[T]{plain: plain, client: (*schemas.Client)(client).For(subject)}
 	c.writer, err = schemas.NewWriter(c.client, subject, func() (sr.Schema, error) {
 		return sr.Schema{Schema: schema, Type: sr.TypeAvro}, nil
 	})

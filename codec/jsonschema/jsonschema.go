@@ -20,7 +20,7 @@ func WithRegistry[T any](client *registry.Client, subject, schema string) (codec
 	if !json.Valid([]byte(schema)) {
 		return nil, errors.New("the JSON schema is not valid JSON")
 	}
-	c := &framed[T]{client: (*schemas.Client)(client), plain: codec.JSON[T]()}
+	c := &framed[T]{client: (*schemas.Client)(client).For(subject), plain: codec.JSON[T]()}
 	var err error
 	c.writer, err = schemas.NewWriter(c.client, subject, func() (sr.Schema, error) {
 		return sr.Schema{Schema: schema, Type: sr.TypeJSON}, nil

@@ -23,7 +23,7 @@ import (
 // under subject, and each file that it imports under that file's path. It reads
 // any version of the message, and refuses a record that holds another message.
 func WithRegistry[T any, M Message[T]](client *registry.Client, subject string) (codec.Codec[M], error) {
-	c := &framed[T, M]{client: (*schemas.Client)(client)}
+	c := &framed[T, M]{client: (*schemas.Client)(client).For(subject)}
 	message := c.plain.descriptor()
 	c.name, c.path = message.Name(), appendPath(nil, message)
 	var err error

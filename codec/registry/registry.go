@@ -38,6 +38,11 @@ type config struct {
 	lookUpOnly bool
 }
 
+var (
+	errNoToken    = errors.New("the token function did not return in time")
+	errTokenPanic = errors.New("the token function panicked")
+)
+
 // BasicAuth sends a user name and password, or an API key and its secret.
 func BasicAuth(user, password string) Option {
 	return option(func(c *config) {
@@ -49,12 +54,34 @@ func BasicAuth(user, password string) Option {
 }
 
 // BearerToken sends the token that the function returns for each request, so it can be renewed.
+// A request waits for the function no longer than its [Timeout].
 func BearerToken(token func() (string, error)) Option {
 	return option(func(c *config) {
+		calling := make(chan struct{}, 1) // a function that hangs keeps only one goroutine
 		c.authorize = func(r *http.Request) error {
-			t, err := token()
-			r.Header.Set("Authorization", "Bearer "+t)
-			return err
+			select {
+			case calling <- struct{}{}:
+			case <-r.Context().Done():
+				return errNoToken
+			}
+			var t string
+			done := make(chan error, 1)
+			go func() {
+				err := errTokenPanic
+				defer func() {
+					_ = recover() // its value may hold a secret
+					<-calling
+					done <- err
+				}()
+				t, err = token()
+			}()
+			select {
+			case err := <-done:
+				r.Header.Set("Authorization", "Bearer "+t)
+				return err
+			case <-r.Context().Done():
+				return errNoToken
+			}
 		}
 	})
 }
@@ -62,7 +89,8 @@ func BearerToken(token func() (string, error)) Option {
 // TLS sets the authorities to trust and the client's certificate for https URLs.
 func TLS(settings *tls.Config) Option { return option(func(c *config) { c.tls = settings.Clone() }) }
 
-// Timeout bounds each request, during which the calling worker waits. The default is 2 s.
+// Timeout bounds each request, over all the URLs that it is tried at. The calling
+// worker waits meanwhile. The default is 2 s.
 func Timeout(d time.Duration) Option { return option(func(c *config) { c.timeout = d }) }
 
 // LookUpOnly never registers a schema: writing waits until somebody else has. It is
@@ -70,8 +98,8 @@ func Timeout(d time.Duration) Option { return option(func(c *config) { c.timeout
 func LookUpOnly() Option { return option(func(c *config) { c.lookUpOnly = true }) }
 
 // New returns a client for a URL such as "https://registry.example.com:8081", or
-// for several, separated by commas, which are tried in turn until one answers.
-// It makes no request.
+// for several, separated by commas, which are tried in turn until one answers
+// without a server error. It makes no request.
 func New(urls string, opts ...Option) (*Client, error) {
 	c := config{timeout: 2 * time.Second}
 	for _, opt := range opts {
@@ -94,10 +122,13 @@ func New(urls string, opts ...Option) (*Client, error) {
 	}
 	// Requests are rare, and an idle connection would keep goroutines alive after Run.
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: c.tls, DisableKeepAlives: true}
-	api, err := sr.NewClient(sr.URLs(bases...), sr.UserAgent("panestream"), sr.PreReq(c.authorize),
-		sr.HTTPClient(&http.Client{Transport: transport, Timeout: c.timeout}))
-	if err != nil {
-		return nil, err
+	apis := make([]*sr.Client, len(bases))
+	for i, base := range bases {
+		var err error
+		apis[i], err = sr.NewClient(sr.URLs(base), sr.UserAgent("panestream"), sr.PreReq(c.authorize), sr.HTTPClient(&http.Client{Transport: transport}))
+		if err != nil {
+			return nil, err
+		}
 	}
-	return (*Client)(schemas.NewClient(api, c.lookUpOnly)), nil
+	return (*Client)(schemas.NewClient(apis, c.timeout, c.lookUpOnly)), nil
 }

@@ -9,7 +9,9 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/sr/srfake"
 	"go.uber.org/goleak"
@@ -93,5 +95,52 @@ func TestTheNextURLIsTried(t *testing.T) {
 	defer fake.Close()
 	if err := write(t, broken.URL+", "+fake.URL()); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestAServerErrorMovesOnToTheNextURLButARefusalDoesNot(t *testing.T) {
+	fake := srfake.New()
+	defer fake.Close()
+	for status, next := range map[int]bool{500: true, 503: true, 429: true, 401: false, 409: false} {
+		first := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) }))
+		if err := write(t, first.URL+","+fake.URL()); (err == nil) != next {
+			t.Errorf("after %d: %v", status, err)
+		}
+		first.Close()
+	}
+}
+
+func TestOneCallWaitsOneTimeoutAndTheNextAvoidsTheSilentServer(t *testing.T) {
+	var asked atomic.Int64
+	release := make(chan struct{})
+	silent := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+		asked.Add(1)
+		<-release
+	}))
+	defer silent.Close()
+	defer close(release)
+	fake := srfake.New()
+	defer fake.Close()
+	client, _ := registry.New(silent.URL+","+fake.URL(), registry.Timeout(500*time.Millisecond))
+	c, _ := jsonschema.WithRegistry[int](client, "s", `{"type":"integer"}`)
+	if _, err := c.Append(nil, 1); !errors.Is(err, codec.ErrUnavailable) {
+		t.Errorf("the first call gave %v", err)
+	}
+	if _, err := c.Append(nil, 1); err != nil || asked.Load() > 1 {
+		t.Errorf("the second gave %v, and the silent server was asked %d times", err, asked.Load())
+	}
+}
+
+func TestATokenThatNeverComesIsNotWaitedFor(t *testing.T) {
+	fake := srfake.New()
+	defer fake.Close()
+	release := make(chan struct{})
+	defer close(release)
+	token := registry.BearerToken(func() (string, error) {
+		<-release
+		return "t", nil
+	})
+	if err := write(t, fake.URL(), token, registry.Timeout(10*time.Millisecond)); !errors.Is(err, codec.ErrUnavailable) {
+		t.Errorf("writing gave %v", err)
 	}
 }

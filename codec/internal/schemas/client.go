@@ -7,7 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/sr"
 
@@ -16,12 +19,42 @@ import (
 
 // A Client is a registry.Client as the codecs see it.
 type Client struct {
-	api        *sr.Client
+	servers    *servers
 	lookUpOnly bool
+	subject    string // of the codec that it serves
 }
 
-// NewClient wraps api. With lookUpOnly it never registers a schema.
-func NewClient(api *sr.Client, lookUpOnly bool) *Client { return &Client{api, lookUpOnly} }
+// NewClient wraps one client for each of a registry's servers. The timeout bounds
+// a request to all of them together. With lookUpOnly it never registers a schema.
+func NewClient(apis []*sr.Client, timeout time.Duration, lookUpOnly bool) *Client {
+	s := &servers{apis: apis, timeout: timeout, silentUntil: make([]atomic.Pointer[time.Time], len(apis))}
+	return &Client{servers: s, lookUpOnly: lookUpOnly}
+}
+
+// For returns the client of a codec. A registry numbers the schemas of each context
+// apart, and the subject says which context is meant.
+func (c *Client) For(subject string) *Client {
+	if c == nil {
+		return nil
+	}
+	return &Client{servers: c.servers, lookUpOnly: c.lookUpOnly, subject: subject}
+}
+
+// contextOf returns the ":.context:" that a subject starts with, or "".
+func contextOf(subject string) string {
+	if name, _, ok := strings.Cut(strings.TrimPrefix(subject, ":"), ":"); ok && strings.HasPrefix(subject, ":.") {
+		return ":" + name + ":"
+	}
+	return ""
+}
+
+// within puts a subject that names no context into that of the one that refers to it.
+func within(referrer, subject string) string {
+	if contextOf(subject) != "" {
+		return subject
+	}
+	return contextOf(referrer) + subject
+}
 
 // ID returns the id of a schema under subject, registering it if that is allowed.
 // No failure here is a record's fault, not even a refused schema.
@@ -30,7 +63,9 @@ func (c *Client) ID(subject string, schema sr.Schema) (int, error) {
 		found, err := c.lookUp(subject, schema)
 		return found.ID, err
 	}
-	id, err := c.api.RegisterSchema(context.Background(), subject, schema, -1, -1)
+	id, err := ask(c.servers, func(ctx context.Context, api *sr.Client) (int, error) {
+		return api.RegisterSchema(ctx, subject, schema, -1, -1)
+	})
 	if err == nil && id <= 0 {
 		err = errEmptyReply
 	}
@@ -42,17 +77,20 @@ func (c *Client) ID(subject string, schema sr.Schema) (int, error) {
 
 // Reference is ID for a schema that another refers to by name.
 func (c *Client) Reference(name string, schema sr.Schema) (sr.SchemaReference, error) {
+	subject := within(c.subject, name)
 	if !c.lookUpOnly {
-		if _, err := c.ID(name, schema); err != nil {
+		if _, err := c.ID(subject, schema); err != nil {
 			return sr.SchemaReference{}, err
 		}
 	}
-	found, err := c.lookUp(name, schema)
+	found, err := c.lookUp(subject, schema)
 	return sr.SchemaReference{Name: name, Subject: name, Version: found.Version}, err
 }
 
 func (c *Client) lookUp(subject string, schema sr.Schema) (sr.SubjectSchema, error) {
-	found, err := c.api.LookupSchema(context.Background(), subject, schema)
+	found, err := ask(c.servers, func(ctx context.Context, api *sr.Client) (sr.SubjectSchema, error) {
+		return api.LookupSchema(ctx, subject, schema)
+	})
 	if err == nil && found.ID <= 0 {
 		err = errEmptyReply
 	}
@@ -65,11 +103,16 @@ func (c *Client) lookUp(subject string, schema sr.Schema) (sr.SubjectSchema, err
 // ByID fetches the schema that a record names. It is the record's fault only if
 // the registry itself says that there is none, or if it is of another type.
 func (c *Client) ByID(id int, want sr.SchemaType) (sr.Schema, error) {
-	ctx := context.Background()
-	if want == sr.TypeProtobuf {
-		ctx = sr.WithParams(ctx, sr.Format("serialized"))
-	}
-	schema, err := c.api.SchemaByID(ctx, id)
+	schema, err := ask(c.servers, func(ctx context.Context, api *sr.Client) (sr.Schema, error) {
+		if want == sr.TypeProtobuf {
+			ctx = sr.WithParams(ctx, sr.Format("serialized"))
+		}
+		// A record may have been written under another subject, so only the context counts.
+		if scope := contextOf(c.subject); scope != "" {
+			ctx = sr.WithParams(ctx, sr.Subject(scope))
+		}
+		return api.SchemaByID(ctx, id)
+	})
 	if reply, ok := errors.AsType[*sr.ResponseError](err); ok &&
 		reply.StatusCode == http.StatusNotFound && reply.ErrorCode == sr.ErrSchemaNotFound.Code {
 		return schema, fmt.Errorf("the registry has no schema with id %d; was the record written against another registry?", id)
@@ -90,28 +133,30 @@ func (c *Client) ByID(id int, want sr.SchemaType) (sr.Schema, error) {
 func (c *Client) Referenced(schema sr.Schema) ([]sr.Schema, error) {
 	var all []sr.Schema
 	seen := map[sr.SchemaReference]bool{}
-	var visit func(sr.Schema) error
-	visit = func(s sr.Schema) error {
+	var visit func(string, sr.Schema) error
+	visit = func(subject string, s sr.Schema) error {
 		for _, ref := range s.References {
-			if seen[ref] {
+			if ref.Subject = within(subject, ref.Subject); seen[ref] {
 				continue
 			}
 			seen[ref] = true
-			found, err := c.api.SchemaByVersion(sr.WithParams(context.Background(), sr.ShowDeleted), ref.Subject, ref.Version)
+			found, err := ask(c.servers, func(ctx context.Context, api *sr.Client) (sr.SubjectSchema, error) {
+				return api.SchemaByVersion(sr.WithParams(ctx, sr.ShowDeleted), ref.Subject, ref.Version)
+			})
 			if err == nil && found.Schema.Schema == "" {
 				err = errEmptyReply
 			}
 			if err != nil {
 				return unavailable(fmt.Sprintf("fetch version %d of subject %q", ref.Version, ref.Subject), err)
 			}
-			if err := visit(found.Schema); err != nil {
+			if err := visit(ref.Subject, found.Schema); err != nil {
 				return err
 			}
 			all = append(all, found.Schema)
 		}
 		return nil
 	}
-	err := visit(schema)
+	err := visit(c.subject, schema)
 	return all, err
 }
 

@@ -20,7 +20,7 @@ type Writer struct {
 // NewWriter returns a writer that asks for its schema when it is first used, so
 // that a codec which only reads needs no right to register.
 func NewWriter(c *Client, subject string, schema func() (sr.Schema, error)) (*Writer, error) {
-	if c == nil || c.api == nil {
+	if c == nil || c.servers == nil {
 		return nil, errors.New("the codec needs a client from registry.New")
 	}
 	if subject == "" {
