@@ -22,7 +22,8 @@ var (
 	ErrMissingTopic = cluster.ErrMissingTopic
 	// ErrTopicSettings is an internal topic or a link whose settings would lose records.
 	ErrTopicSettings = cluster.ErrTopicSettings
-	// ErrOffsetsGone means that records were deleted before they were read.
+	// ErrOffsetsGone means that records were deleted before they were read, or
+	// that a log was truncated below what had been read of it.
 	ErrOffsetsGone = cluster.ErrOffsetsGone
 	// ErrDuplicateInstance means that another process has taken this one's [InstanceID].
 	ErrDuplicateInstance = cluster.ErrDuplicateInstance

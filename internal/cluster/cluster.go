@@ -55,6 +55,7 @@ type Topic struct {
 // Committed is the group's offset for a partition.
 type Committed struct {
 	Offset   int64 // -1 if there is none
+	Epoch    int32 // of the leader that wrote the offset before, or -1
 	Metadata string
 	Pending  bool // a stable offset was asked for, and a transaction may yet change it
 }
@@ -123,6 +124,9 @@ type FeedSpec struct {
 	TopicID   [16]byte
 	Compacted bool   // its last offsets may no longer exist
 	Wake      func() // called after each answer from the broker; it must not block
+	// Resume, if its offset is positive, is where an earlier reader stopped. A feed
+	// that starts there fails if the log has since been truncated below it.
+	Resume Committed
 }
 
 // A Feed is a partition being read by one goroutine. It never ends by itself.
@@ -143,9 +147,17 @@ type Feed interface {
 	Close()
 }
 
-// Obstructed is a [Feed] that can tell an open transaction from a backlog. Only the status needs to.
+// Obstructed is a [Feed] that can tell an open transaction or a failure from a backlog. Only the status needs to.
 type Obstructed interface {
 	// OpenSince returns the clock since which the transaction that the feed has
 	// run into is known to be open, or 0 if it has run into none.
 	OpenSince() int64
+	Failure() FetchFailure
+}
+
+// A FetchFailure is a run of failed fetches that are being tried again.
+type FetchFailure struct {
+	Partition wire.Partition
+	Since     int64  // the clock at the first, or 0 if the last fetch did not fail
+	Reason    string // the name of Kafka's error code, or fixed words; never text from outside
 }

@@ -15,6 +15,8 @@ var (
 	ErrEvicted = errors.New("the group dropped this member")
 	// ErrOutOfRange means that a feed's offset is not in the log.
 	ErrOutOfRange = errors.New("the offset is not in the log")
+	// ErrTooLarge comes with [ErrRefused] for a batch that is past its topic's limit.
+	ErrTooLarge = errors.New("a batch is too large")
 )
 
 // Causes that waiting does not mend. The errors that wrap them give the remedy.

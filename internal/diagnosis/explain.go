@@ -117,6 +117,10 @@ func (e *Explainer) firstInput(t *runtime.TaskStatus) wire.Partition {
 func (e *Explainer) ofRestore(t *runtime.TaskStatus) Hold {
 	holder := e.firstInput(t)
 	switch {
+	case e.LoadingGlobals() && e.failing(e.Globals.Failure):
+		return e.ofFailure(e.Globals.Failure)
+	case e.failing(t.Restore.Failure):
+		return e.ofFailure(t.Restore.Failure)
 	case e.LoadingGlobals():
 		return hold(Restore, holder, "the global tables are being loaded, with %s; wait, as no task starts before that", remaining(e.Globals))
 	case !t.Restore.Begun:

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/panestream/panestream/internal/balance"
+	"github.com/panestream/panestream/internal/cluster"
 	"github.com/panestream/panestream/internal/diagnosis"
 	. "github.com/panestream/panestream/internal/diagnosis/diagnosistest"
 	"github.com/panestream/panestream/internal/plan"
@@ -58,6 +59,14 @@ func TestEachCauseIsFoundAndPutInWords(t *testing.T) {
 		{"never idle", func(s *Scene) { orders(s).IdleTimeout, s.Behind(2).LastRecord = -1, Now-7_200_000 }, "silent orders[2]", "for 2 h, and is set never to be idle"},
 		{"silent past the timeout without a proof", func(s *Scene) { s.Behind(2).LastRecord = Now - 50_000 }, "unreachable orders[2]", "cannot be confirmed"},
 		{"no answer from the leader", func(s *Scene) { s.Behind(2).LastRecord, s.Task("orders", 2).Ends[0] = Now-9000, -1 }, "unreachable orders[2]", "not answered for 9 s"},
+		{"fetches fail", func(s *Scene) {
+			s.Task("orders", 2).Failures = []cluster.FetchFailure{{Partition: s.Behind(2).Partition, Since: Now - 9000, Reason: "KAFKA_STORAGE_ERROR"}}
+		}, "unreachable orders[2]", "has failed for 9 s, with KAFKA_STORAGE_ERROR"},
+		{"a restore's fetches fail", func(s *Scene) {
+			s.Behind(2)
+			failure := cluster.FetchFailure{Partition: wire.Partition{Topic: "refunds", Index: 1}, Since: Now - 9000, Reason: "no answer"}
+			s.Task("orders", 2).Running, s.Task("orders", 2).Restore = nil, runtime.Restore{Begun: true, Failure: failure}
+		}, "unreachable refunds[1]", "with no answer"},
 		{"backlog", func(s *Scene) { s.Behind(3); s.Task("orders", 3).Ends[0] = 1_234_667 }, "backlog orders[3]", "backlog of 1,234,567 records"},
 		{"backlog of the repartition", func(s *Scene) { s.Task("regions", 1).Ends[0] = 5100 }, "backlog " + Repartition + "[1]", "5,000"},
 		{"open transaction", func(s *Scene) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/panestream/panestream/internal/cluster"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/runtime"
 	"github.com/panestream/panestream/internal/task"
@@ -51,6 +52,7 @@ func (e *Explainer) ofReading(t *runtime.TaskStatus, n int, declared *plan.Input
 	in := t.Running.Inputs[n]
 	name, silence := partitionName(in.Partition), e.Now-in.LastRecord
 	lag, known := Lag(t, n)
+	failure := slices.IndexFunc(t.Failures, func(f cluster.FetchFailure) bool { return f.Partition == in.Partition && e.failing(f) })
 	switch openSince := t.OpenSince[n]; {
 	case t.Running.Stalled != "":
 		h = hold(Retry, in.Partition, "a record in task %d of stage %s waits for a schema registry or another service that is unavailable; "+
@@ -63,6 +65,8 @@ func (e *Explainer) ofReading(t *runtime.TaskStatus, n int, declared *plan.Input
 	case in.Paused:
 		other := t.Running.Inputs[slowest(t.Running.Inputs)]
 		h = hold(Paused, in.Partition, "%s is paused because it is far ahead of %s; it resumes as that catches up", name, other.Topic)
+	case failure >= 0:
+		h = e.ofFailure(t.Failures[failure])
 	case openSince > 0 && e.Now-openSince >= notableMillis:
 		h = hold(OpenTransaction, in.Partition, "a transaction has been open on %s for %s, and hides what follows offset %d; "+
 			"end it at its producer, or wait for that producer's transaction timeout", name, Span(e.Now-openSince), in.Position)
@@ -76,6 +80,15 @@ func (e *Explainer) ofReading(t *runtime.TaskStatus, n int, declared *plan.Input
 		return Hold{}, false
 	}
 	return h, true
+}
+
+func (e *Explainer) failing(f cluster.FetchFailure) bool {
+	return f.Since != 0 && e.Now-f.Since >= notableMillis
+}
+
+func (e *Explainer) ofFailure(f cluster.FetchFailure) Hold {
+	return hold(Unreachable, f.Partition, "fetching %s has failed for %s, with %s; check the broker that leads it, and this instance's log",
+		partitionName(f.Partition), Span(e.Now-f.Since), f.Reason)
 }
 
 // ofActive explains a source partition that has nothing much to read, and is not idle.

@@ -14,6 +14,7 @@ import (
 // The layout of a record batch, as offsets from its start.
 const (
 	atLength       = 8
+	atEpoch        = 12
 	atMagic        = 16
 	atCRC          = 17
 	atAttributes   = 21
@@ -35,8 +36,9 @@ var errMalformed = errors.New("a record batch is malformed")
 // A batch is a range of offsets that ends before next. It has no data if it
 // holds nothing for a read_committed reader.
 type batch struct {
-	data []byte
-	next int64
+	data  []byte
+	next  int64
+	epoch int32 // of the leader that wrote it
 }
 
 func int64At(b []byte, at int) int64 { return int64(binary.BigEndian.Uint64(b[at:])) }
@@ -59,13 +61,14 @@ func split(data []byte, aborted []abortedTxn, from, limit int64) (batches []batc
 		if largest = max(largest, size); size > len(data) {
 			break
 		}
-		b := batch{data: data[:size:size], next: int64At(data, 0) + 1}
+		b := batch{data: data[:size:size], next: int64At(data, 0) + 1, epoch: noEpoch}
 		data = data[size:]
 		if b.data[atMagic] >= 2 {
 			if err := verify(b.data); err != nil {
 				return batches, largest, err
 			}
 			b.next += int64(int32At(b.data, atLastDelta))
+			b.epoch = int32At(b.data, atEpoch)
 			for ; len(aborted) > 0 && aborted[0].FirstOffset < b.next; aborted = aborted[1:] {
 				aborting[aborted[0].ProducerID] = true
 			}
@@ -81,7 +84,7 @@ func split(data []byte, aborted []abortedTxn, from, limit int64) (batches []batc
 			continue
 		}
 		from = b.next
-		if n := len(batches); n > 0 && b.data == nil && batches[n-1].data == nil {
+		if n := len(batches); n > 0 && b.data == nil && batches[n-1].data == nil && batches[n-1].epoch == b.epoch {
 			batches = batches[:n-1]
 		}
 		batches = append(batches, b)

@@ -14,6 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/panestream/panestream/internal/cluster"
+	"github.com/panestream/panestream/internal/redact"
 )
 
 // requestTimeout bounds the calls that the runtime tries again by itself.
@@ -45,6 +46,7 @@ var _ cluster.Cluster = (*Client)(nil)
 
 // NewClient returns a client, which connects when it is first used.
 func NewClient(cfg Config) (*Client, error) {
+	cfg.Logger = redact.Logger(cfg.Logger)
 	c := &Client{cfg: cfg}
 	var err error
 	if c.kgo, err = kgo.NewClient(c.options()...); err != nil {

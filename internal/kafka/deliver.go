@@ -25,7 +25,7 @@ type answer struct {
 // deliver hands a response to its feeds, and reports whether all are caught up.
 func (l *lane) deliver(sent *fetch, resp *kmsg.FetchResponse, err error, interrupted bool) (caughtUp bool) {
 	if err == nil {
-		err = explain("fetching", kerr.ErrorForCode(resp.ErrorCode))
+		err = kerr.ErrorForCode(resp.ErrorCode)
 	}
 	var answers []answer
 	if err == nil {
@@ -43,10 +43,8 @@ func (l *lane) deliver(sent *fetch, resp *kmsg.FetchResponse, err error, interru
 		case a.seeks != a.feed.seeks || interrupted:
 			caughtUp = false
 			continue
-		case cluster.Fatal(err):
-			a.err = err
 		case err != nil:
-			f.reroute(a.feed)
+			f.failed(a.feed, err)
 		case answers[i].FetchResponseTopicPartition != nil: // a throttled response is empty
 			f.accept(a.feed, answers[i], sent.askedAt, now, i == 0)
 			if len(answers[i].batches) > 0 {
@@ -99,14 +97,16 @@ func readAnswers(sent *fetch, resp *kmsg.FetchResponse) []answer {
 // batch if it has one, so only there does an empty answer prove a gap.
 func (f *fetcher) accept(fd *feed, a answer, askedAt int64, now time.Time, first bool) {
 	if err := kerr.ErrorForCode(a.ErrorCode); errors.Is(err, kerr.OffsetOutOfRange) {
-		fd.err = cluster.ErrOutOfRange
+		// A leader says this too of an epoch that it cannot place, and would for ever.
+		fd.err, fd.lineage = cluster.ErrOutOfRange, nil
+		f.setback(fd, err)
 		return
 	} else if err != nil {
-		if err = explain("reading topic "+fd.spec.Topic, err); cluster.Fatal(err) {
-			fd.err = err
-		} else {
-			f.reroute(fd)
-		}
+		f.failed(fd, err)
+		return
+	}
+	if end := a.DivergingEpoch.EndOffset; end >= 0 {
+		fd.diverged(end)
 		return
 	}
 	fd.end, fd.askedAt, fd.largest = a.HighWatermark, askedAt, max(fd.largest, a.largest)
@@ -115,9 +115,11 @@ func (f *fetcher) accept(fd *feed, a answer, askedAt int64, now time.Time, first
 	case len(a.batches) > 0:
 		for _, b := range a.batches {
 			fd.hold(int64(len(b.data)))
+			fd.lineage.note(span{fd.next, b.next, b.epoch})
+			fd.next = b.next
 		}
 		fd.queue = append(fd.queue, a.batches...)
-		fd.next, fd.filledAt, fd.misses = a.batches[len(a.batches)-1].next, now, 0
+		fd.filledAt, fd.misses = now, 0
 	case a.damage != nil:
 		if fd.misses++; fd.misses >= maxMisses {
 			fd.err = fd.damaged(fd.next, a.damage)
@@ -129,6 +131,11 @@ func (f *fetcher) accept(fd *feed, a answer, askedAt int64, now time.Time, first
 		if fd.misses++; fd.spec.Compacted && fd.misses >= maxMisses {
 			fd.next, fd.misses = a.LastStableOffset, 0
 			fd.queue = append(fd.queue, batch{next: fd.next})
+		} else {
+			f.setback(fd, errWithheld)
 		}
+	}
+	if fd.misses == 0 {
+		fd.failure = cluster.FetchFailure{}
 	}
 }

@@ -44,13 +44,17 @@ func explain(doing string, err error) error {
 	case is(kerr.InvalidReplicationFactor, kerr.PolicyViolation, kerr.InvalidConfig, kerr.InvalidTopicException):
 		return fatal(cluster.ErrRefused, "set a ReplicationFactor that the cluster allows, or create the topic beforehand")
 	case is(kerr.MessageTooLarge, kerr.RecordListTooLarge):
-		return fatal(cluster.ErrRefused, "raise the topic's max.message.bytes")
+		return fatal(fmt.Errorf("%w: %w", cluster.ErrRefused, cluster.ErrTooLarge), "raise the topic's max.message.bytes")
 	case is(kerr.InvalidTimestamp):
 		return fatal(cluster.ErrRefused, "check this host's clock, and the topic's message.timestamp.before.max.ms and message.timestamp.after.max.ms")
-	case is(kerr.InvalidCommitOffsetSize):
+	case is(kerr.InvalidCommitOffsetSize, kerr.OffsetMetadataTooLarge):
 		return fatal(cluster.ErrRefused, "raise the broker's offset.metadata.max.bytes and the offsets topic's max.message.bytes")
-	case is(kerr.UnsupportedVersion):
+	case is(kerr.UnsupportedVersion, kerr.UnsupportedForMessageFormat):
 		return fatal(cluster.ErrRefused, "use Apache Kafka 3.9 or later")
+	case is(kerr.UnsupportedCompressionType):
+		return fatal(cluster.ErrRefused, "choose a compression that the broker supports")
+	case is(kerr.InvalidRequiredAcks):
+		return fatal(cluster.ErrRefused, "the broker must allow acks=all")
 	case is(kerr.InvalidRecord):
 		return fatal(cluster.ErrRefused, "a compacted topic takes no record without a key")
 	}

@@ -35,6 +35,8 @@ type feed struct {
 	stable   int64 // the last stable offset in that answer
 	stableAt int64 // the clock since which it has stood there below end, or 0
 	err      error
+	failure  cluster.FetchFailure
+	lineage  lineage
 	route    route
 	inFlight bool
 	largest  int       // batch seen
@@ -48,6 +50,9 @@ type feed struct {
 func (c *Client) Feed(spec cluster.FeedSpec) cluster.Feed {
 	f := &feed{fetcher: c.fetcher, spec: spec, limit: math.MaxInt64, next: -1, end: -1}
 	f.decoder.inflater.shared = c.fetcher.workspaces
+	if at := spec.Resume; at.Offset > 0 {
+		f.lineage.note(span{at.Offset - 1, at.Offset, at.Epoch})
+	}
 	c.fetcher.add(f)
 	return f
 }
@@ -223,4 +228,7 @@ func (f *feed) Close() {
 	f.queue, f.next = nil, -1
 	f.seeks++
 	f.fetcher.feeds = slices.DeleteFunc(f.fetcher.feeds, func(other *feed) bool { return other == f })
+	if l := f.route.lane; l != nil { // it may be the lane's last
+		nudge(l.wake)
+	}
 }

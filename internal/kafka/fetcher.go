@@ -26,6 +26,7 @@ type fetcher struct {
 	used        int64 // bytes in feeds
 	reserved    int64 // bytes that requests for a backlog may bring
 	overdraftAt time.Time
+	warnedAt    int64
 }
 
 // A route leads to a partition's leader. The zero route leads nowhere.
@@ -131,27 +132,31 @@ func (f *fetcher) route() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, fd := range f.feeds {
-		if fd.route.lane != nil {
+		if fd.route.lane != nil || !slices.Contains(topics, fd.spec.Topic) { // a newer feed has nudged
 			continue
 		}
-		if cluster.Fatal(err) {
-			fd.err = err
-			fd.spec.Wake()
-		} else if err == nil {
-			if leader, epoch := leaderOf(resp, fd.spec); leader >= 0 {
+		cause := err
+		if cause == nil {
+			var leader, epoch int32
+			if leader, epoch, cause = leaderOf(resp, fd.spec); cause == nil {
 				fd.route = route{f.lane(leader), epoch}
 				f.demand(fd)
 				continue
 			}
 		}
-		nudge(f.unrouted)
+		if cluster.Fatal(cause) {
+			fd.err = cause
+		} else {
+			f.failed(fd, cause)
+		}
+		fd.spec.Wake()
 	}
 }
 
 func (f *fetcher) lane(broker int32) *lane {
 	l := f.lanes[broker]
 	if l == nil {
-		l = &lane{fetcher: f, broker: f.client.kgo.Broker(int(broker)), wake: make(chan struct{}, 1), dataAt: time.Now()}
+		l = &lane{fetcher: f, id: broker, broker: f.client.kgo.Broker(int(broker)), wake: make(chan struct{}, 1), dataAt: time.Now()}
 		f.lanes[broker] = l
 		f.running.Go(l.run)
 	}

@@ -108,6 +108,9 @@ func (c *Client) Leave(ctx context.Context, memberID string) error {
 	if err == nil {
 		err = kerr.ErrorForCode(resp.ErrorCode)
 	}
+	if err == nil && len(resp.Members) > 0 {
+		err = kerr.ErrorForCode(resp.Members[0].ErrorCode)
+	}
 	if errors.Is(err, kerr.UnknownMemberID) {
 		return nil
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
@@ -23,9 +24,10 @@ const (
 	minRequestBytes = 256 << 10
 )
 
-// A lane fetches from one broker.
+// A lane fetches from one broker, for as long as some feed is routed to it.
 type lane struct {
 	fetcher *fetcher
+	id      int32
 	broker  *kgo.Broker
 	wake    chan struct{}
 	dataAt  time.Time // when the broker last sent records
@@ -55,6 +57,11 @@ func (l *lane) run() {
 		f.mu.Lock()
 		next, starved := l.plan(time.Now())
 		if next == nil {
+			if !slices.ContainsFunc(f.feeds, func(fd *feed) bool { return fd.route.lane == l }) {
+				delete(f.lanes, l.id)
+				f.mu.Unlock()
+				return
+			}
 			f.mu.Unlock()
 			l.await(starved)
 			continue
@@ -69,7 +76,7 @@ func (l *lane) run() {
 		resp, err := next.request.RequestWith(ctx, l.broker)
 		interrupted := err != nil && ctx.Err() != nil
 		cancel()
-		if caughtUp := l.deliver(next, resp, explain("fetching", err), interrupted); caughtUp {
+		if caughtUp := l.deliver(next, resp, err, interrupted); caughtUp {
 			if pause := f.client.cfg.FetchPause - time.Since(began); pause > 0 {
 				sleep(f.ctx, pause)
 			}
@@ -157,6 +164,7 @@ func (l *lane) request(feeds []*feed, wait time.Duration, maxBytes int64) *fetch
 		}
 		p := kmsg.NewFetchRequestTopicPartition()
 		p.Partition, p.FetchOffset, p.CurrentLeaderEpoch = fd.spec.Index, fd.next, fd.route.epoch
+		p.LastFetchedEpoch = fd.lineage.before(fd.next)
 		p.PartitionMaxBytes = int32(max(f.share(), int64(fd.largest)))
 		// Two feeds of one partition cannot share a request. The second takes the next.
 		if slices.ContainsFunc(req.Topics[at].Partitions, func(q kmsg.FetchRequestTopicPartition) bool { return q.Partition == p.Partition }) {
@@ -176,18 +184,23 @@ func (l *lane) request(feeds []*feed, wait time.Duration, maxBytes int64) *fetch
 	return next
 }
 
-// leaderOf returns -1 while a partition has no leader, or its topic is another
+// leaderOf fails while a partition has no leader, or its topic is another
 // than the feed's. The runtime notices topics that are gone for good.
-func leaderOf(meta *kmsg.MetadataResponse, spec cluster.FeedSpec) (leader, epoch int32) {
+func leaderOf(meta *kmsg.MetadataResponse, spec cluster.FeedSpec) (leader, epoch int32, _ error) {
 	for _, t := range meta.Topics {
-		if t.Topic == nil || *t.Topic != spec.Topic || t.TopicID != spec.TopicID {
+		switch {
+		case t.Topic == nil || *t.Topic != spec.Topic:
 			continue
+		case t.ErrorCode != 0:
+			return -1, -1, kerr.ErrorForCode(t.ErrorCode)
+		case t.TopicID != spec.TopicID:
+			return -1, -1, kerr.InconsistentTopicID
 		}
 		for _, p := range t.Partitions {
-			if p.Partition == spec.Index {
-				return p.Leader, p.LeaderEpoch
+			if p.Partition == spec.Index && p.Leader >= 0 {
+				return p.Leader, p.LeaderEpoch, nil
 			}
 		}
 	}
-	return -1, -1
+	return -1, -1, kerr.LeaderNotAvailable
 }

@@ -111,7 +111,7 @@ func (c *Client) Committed(ctx context.Context, partitions []wire.Partition, sta
 	answers := map[wire.Partition]cluster.Committed{}
 	if whole := errors.Is(err, kerr.UnstableOffsetCommit); whole || errors.Is(err, kerr.GroupIDNotFound) {
 		for _, p := range partitions {
-			answers[p] = cluster.Committed{Offset: -1, Pending: whole}
+			answers[p] = cluster.Committed{Offset: -1, Epoch: noEpoch, Pending: whole}
 		}
 		return inOrder(partitions, answers)
 	}
@@ -120,7 +120,7 @@ func (c *Client) Committed(ctx context.Context, partitions []wire.Partition, sta
 	}
 	for _, t := range resp.Groups[0].Topics {
 		for _, p := range t.Partitions {
-			answer := cluster.Committed{Offset: p.Offset, Pending: p.ErrorCode == kerr.UnstableOffsetCommit.Code}
+			answer := cluster.Committed{Offset: p.Offset, Epoch: p.LeaderEpoch, Pending: p.ErrorCode == kerr.UnstableOffsetCommit.Code}
 			if err := kerr.ErrorForCode(p.ErrorCode); err != nil && !answer.Pending {
 				return nil, explain(fmt.Sprintf("reading the group's offset for %s[%d]", t.Topic, p.Partition), err)
 			}

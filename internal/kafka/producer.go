@@ -21,6 +21,7 @@ import (
 // A producer writes one worker's transactions.
 type producer struct {
 	cfg      Config
+	fetcher  *fetcher
 	spec     cluster.ProducerSpec
 	kgo      *kgo.Client
 	implicit bool // KIP-890 v2: a write adds its partition to the transaction
@@ -42,7 +43,7 @@ func (c *Client) Producer(ctx context.Context, spec cluster.ProducerSpec) (clust
 	if err != nil {
 		return nil, explain("asking for the broker's features", err)
 	}
-	p := &producer{cfg: c.cfg, spec: spec, ends: map[wire.Partition]int64{}}
+	p := &producer{cfg: c.cfg, fetcher: c.fetcher, spec: spec, ends: map[wire.Partition]int64{}}
 	p.implicit = slices.ContainsFunc(features.FinalizedFeatures, func(f kmsg.ApiVersionsResponseFinalizedFeature) bool {
 		return f.Name == "transaction.version" && f.MaxVersionLevel >= 2
 	})
@@ -91,11 +92,16 @@ func (p *producer) Begin(ctx context.Context, m cluster.Membership, offsets []ta
 	req := kmsg.NewPtrTxnOffsetCommitRequest()
 	req.TransactionalID, req.ProducerID, req.ProducerEpoch = p.spec.ID, p.id, p.epoch
 	req.Group, req.MemberID, req.Generation, req.InstanceID = p.cfg.Group, m.MemberID, m.Generation, &p.cfg.InstanceID
+	epochs := p.fetcher.epochsBefore(offsets)
 	for topic, group := range byTopic(offsets, offsetTopic) {
 		t := kmsg.TxnOffsetCommitRequestTopic{Topic: topic}
 		for i, o := range group {
+			epoch, known := epochs[o.Partition]
+			if !known {
+				epoch = noEpoch
+			}
 			t.Partitions = append(t.Partitions, kmsg.TxnOffsetCommitRequestTopicPartition{
-				Partition: o.Index, Offset: o.Offset, LeaderEpoch: -1, Metadata: &group[i].Metadata,
+				Partition: o.Index, Offset: o.Offset, LeaderEpoch: epoch, Metadata: &group[i].Metadata,
 			})
 		}
 		req.Topics = append(req.Topics, t)

@@ -63,7 +63,7 @@ func TestTransactionsAreFencedByGenerationAndByID(t *testing.T) {
 	if _, err := p.Flush(ctx); err == nil && p.Commit(ctx) == nil {
 		t.Fatal("a fenced producer committed")
 	}
-	kafkatest.Eventually(t, "the first offset stands", func() bool { return committed() == cluster.Committed{Offset: 1, Metadata: "m"} })
+	kafkatest.Eventually(t, "the first offset stands", func() bool { return committed() == cluster.Committed{Offset: 1, Epoch: noEpoch, Metadata: "m"} })
 	got := k.ReadAll(out.Topic)
 	if len(got) != 2 || got[0].Key == nil || got[0].Value != nil || got[0].Timestamp.UnixMilli() != 0 || got[1].Key != nil || got[1].Value == nil {
 		t.Errorf("the topic holds %+v", got)

@@ -10,6 +10,7 @@ import (
 
 func TestWhatWaitingCannotMendIsFatal(t *testing.T) {
 	for err, want := range map[error]bool{
+		kerr.OffsetMetadataTooLarge: true, kerr.UnsupportedForMessageFormat: true, kerr.InvalidRequiredAcks: true,
 		kerr.UnsupportedVersion: true, kerr.InvalidCommitOffsetSize: true, kerr.NotLeaderForPartition: false, kerr.RequestTimedOut: false,
 	} {
 		if cluster.Fatal(explain("asking", err)) != want {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/panestream/panestream/embedded"
@@ -53,6 +54,15 @@ func Embedded(t testing.TB) *Kafka {
 	check(t, err)
 	t.Cleanup(broker.Close)
 	return connect(t, []string{broker.Addr()}, false)
+}
+
+// Faulty starts a broker whose answers the test can change, even if a real Kafka is named.
+func Faulty(t testing.TB) (*Kafka, *kfake.Cluster) {
+	t.Helper()
+	fake, err := kfake.NewCluster(kfake.NumBrokers(1))
+	check(t, err)
+	t.Cleanup(fake.Close)
+	return connect(t, fake.ListenAddrs(), false), fake
 }
 
 // RequireReal skips the test unless a real Kafka is named.

@@ -35,10 +35,12 @@ type catalog struct {
 	layout    plan.Layout
 	topology  balance.Topology
 	inputs    []string
+	uses      map[string]use
 	topics    map[string]topic // every one that the plan names
 
 	mu           sync.Mutex
 	destinations map[string]destination
+	changes      int // of the destinations' max.message.bytes
 	warned       map[string]bool
 }
 
@@ -87,7 +89,7 @@ func (c *catalog) mistrust(p wire.Partition, local disk.Checkpoint, now int64) s
 	case local.ClusterID != c.clusterID:
 		return "it is from another cluster"
 	case local.TopicID != t.ID:
-		return "its topic was deleted and created again"
+		return "its topic was truncated, or deleted and created again"
 	case now-local.CaughtUpAt > t.tombstoneLife():
 		return "it is older than the topic's delete.retention.ms, so it may hold deleted keys"
 	}
@@ -134,6 +136,50 @@ func (c *catalog) describe(ctx context.Context, name string) (destination, error
 		c.destinations[name] = d
 	}
 	return d, err
+}
+
+// refresh describes destinations again. One that is missing stays as it was, so
+// that the next write to it fails its commit instead of becoming a dead letter.
+func (c *catalog) refresh(ctx context.Context, names []string) (missing []string, _ error) {
+	meta, err := c.admin.Describe(ctx, names)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		t := topic{Topic: meta.Topics[name]}
+		if t.Partitions == 0 {
+			missing = append(missing, name)
+			continue
+		}
+		if t.settings, err = c.userSettings(ctx, name); err != nil {
+			return nil, err
+		}
+		c.update(name, t)
+	}
+	return missing, nil
+}
+
+func (c *catalog) update(name string, t topic) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	was := c.destinations[name]
+	if c.uses[name] == useRepartition { // the layout fixes its partitions
+		t.Topic = was.Topic
+	}
+	if t.settings == nil {
+		t.settings = was.settings
+	}
+	if t.maxBatchBytes() != was.maxBatchBytes() {
+		c.changes++
+	}
+	c.destinations[name] = destination{t, c.now()}
+}
+
+// limitChanges rises whenever a topic's max.message.bytes is found to have changed.
+func (c *catalog) limitChanges() int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.changes
 }
 
 func (c *catalog) maxBatchBytes(name string) int {

@@ -20,11 +20,8 @@ func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
 	began := w.Host.Now()
 	c := w.set.Prepare(began)
 	if c == nil {
-		w.commitAt = began + w.CommitInterval
+		w.commitAt, w.idleCommitAt = began+w.CommitInterval, began+w.CommitInterval
 		return false, nil
-	}
-	if err := w.checkSources(ctx, c.Offsets); err != nil {
-		return false, err
 	}
 	ends, err := w.transact(ctx, c)
 	if err != nil {
@@ -42,7 +39,10 @@ func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
 	w.nextLead()
 	now := w.Host.Now()
 	w.retry.succeeded()
-	w.commitAt = now + w.CommitInterval
+	clear(w.told)
+	// A busy worker needs the whole interval to process. For an idle one, the time
+	// that the commit took counts towards it, so that results wait no longer than it.
+	w.commitAt, w.idleCommitAt = now+w.CommitInterval, max(began+w.CommitInterval, now+(w.CommitInterval+1)/2)
 	w.Observer.Committed(time.Duration(now-began)*time.Millisecond, counts)
 	w.warnOfRetention(counts.Oldest, now)
 	return true, nil
@@ -55,6 +55,7 @@ type unwritable struct{ error }
 // The offsets go first, because they are what the group checks: a member that
 // was dropped writes no record at all.
 func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partition]int64, error) {
+	sourcesUnchanged := w.checkSources(ctx, c.Offsets)
 	if err := w.begin(ctx, c.Offsets); err != nil {
 		return nil, err
 	}
@@ -79,6 +80,9 @@ func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partiti
 	}
 	ends, err := w.producer.Flush(ctx)
 	if err != nil {
+		return nil, undelivered{err}
+	}
+	if err := sourcesUnchanged(); err != nil {
 		return nil, err
 	}
 	return ends, w.producer.Commit(ctx)
@@ -125,14 +129,21 @@ func (w *worker) recover(ctx context.Context, c *task.Commit, cause error) error
 	if repeats {
 		cause = failure.error
 	}
-	if repeats || final(cause) {
+	if repeats || final(cause) && !errors.Is(cause, cluster.ErrTooLarge) {
 		_ = w.connect(ctx) // readers should not have to wait for the transaction to time out
 		return cause
 	}
 	if ctx.Err() == nil {
 		w.Logger.Warn("a commit did not complete; its tasks go back to what Kafka holds", "tasks", len(c.Tasks), "error", cause)
 	}
+	limitsKnown := w.limitsKnown
 	err := w.connect(ctx)
+	if _, refused := errors.AsType[undelivered](cause); refused && err == nil {
+		if err := w.review(ctx, cause, limitsKnown); err != nil {
+			return err
+		}
+		w.limitsKnown = w.catalog.limitChanges() // the new producer has asked for no limit yet
+	}
 	if w.retry.failed(w.Host.Now()); w.retry.pause > generationPause { // it keeps failing
 		w.Host.NewSignal().Wait(ctx, w.retry.until)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/panestream/panestream/internal/balance"
 	"github.com/panestream/panestream/internal/cluster"
 	"github.com/panestream/panestream/internal/disk"
+	"github.com/panestream/panestream/internal/redact"
 	"github.com/panestream/panestream/internal/task"
 	"github.com/panestream/panestream/internal/wire"
 )
@@ -60,6 +61,7 @@ func New(cfg Config) *Instance {
 	if cfg.Observer == nil {
 		cfg.Observer = noObserver{}
 	}
+	cfg.Logger = redact.Logger(cfg.Logger)
 	h := cfg.Host
 	return &Instance{Config: cfg, wakeRun: h.NewSignal(), wakeMember: h.NewSignal(), wakeRestorer: h.NewSignal(), wakePeers: h.NewSignal()}
 }

@@ -103,21 +103,13 @@ func (j *janitor) watch(ctx context.Context) error {
 	return nil
 }
 
-// refresh describes again the topics whose partition counts the layout does not fix.
+// refresh follows the partition counts and settings of the topics that tasks write.
 func (j *janitor) refresh(ctx context.Context) error {
 	j.catalog.mu.Lock()
 	maps.DeleteFunc(j.catalog.destinations, func(_ string, d destination) bool { return d.Partitions == 0 })
 	names := slices.Sorted(maps.Keys(j.catalog.destinations))
 	j.catalog.mu.Unlock()
-	meta, err := j.Cluster.Describe(ctx, names)
-	j.catalog.mu.Lock()
-	defer j.catalog.mu.Unlock()
-	for name, t := range meta.Topics {
-		if d, ok := j.catalog.destinations[name]; ok && j.uses[name] != useRepartition {
-			d.Topic = t
-			j.catalog.destinations[name] = d
-		}
-	}
+	_, err := j.catalog.refresh(ctx, slices.DeleteFunc(names, func(name string) bool { return j.uses[name] == useChangelog }))
 	return err
 }
 

@@ -66,7 +66,8 @@ func (w *worker) open(s *slot, limits map[wire.Partition]int64) (err error) {
 	feeds := make([]task.Feed, len(s.stage.Inputs))
 	partitions, places := w.inputs(s)
 	for i, p := range partitions {
-		f := &inputFeed{Feed: w.feed(p, w.wake), input: s.stage.Inputs[places[i]], partition: p, end: wire.EndOfTime}
+		resume := cluster.Committed{Offset: s.opening.committed[places[i]], Epoch: s.opening.epochs[places[i]]}
+		f := &inputFeed{Feed: w.feed(p, resume, w.wake), input: s.stage.Inputs[places[i]], partition: p, end: wire.EndOfTime}
 		if end, ok := limits[p]; ok && w.Batch != nil {
 			f.end = end
 		}
@@ -85,9 +86,9 @@ func (w *worker) open(s *slot, limits map[wire.Partition]int64) (err error) {
 	return nil
 }
 
-func (in *Instance) feed(p wire.Partition, wake Signal) cluster.Feed {
+func (in *Instance) feed(p wire.Partition, resume cluster.Committed, wake Signal) cluster.Feed {
 	t := in.catalog.topics[p.Topic]
-	return in.Cluster.Feed(cluster.FeedSpec{Partition: p, TopicID: t.ID, Compacted: t.compacted(), Wake: wake.Notify})
+	return in.Cluster.Feed(cluster.FeedSpec{Partition: p, TopicID: t.ID, Compacted: t.compacted(), Wake: wake.Notify, Resume: resume})
 }
 
 func (w *worker) release(j *job) {

@@ -56,7 +56,7 @@ func (r *restorer) mirror(p, into wire.Partition, start, end int64) *mirror {
 		stored = r.catalog.checkpoint(p, start, r.Host.Now())
 	}
 	return &mirror{
-		partition: p, into: into, feed: r.feed(p, r.wakeRestorer),
+		partition: p, into: into, feed: r.feed(p, cluster.Committed{}, r.wakeRestorer),
 		first: stored.Offset, target: end, position: stored.Offset, stored: stored,
 		caughtUpAt: stored.CaughtUpAt, heardAt: stored.CaughtUpAt,
 	}
@@ -131,6 +131,12 @@ func (r *restorer) mendMirror(c *copySet, m *mirror, moved bool) error {
 	}
 	err := m.feed.Err()
 	switch {
+	case errors.Is(err, cluster.ErrOffsetsGone):
+		// The copy holds records that the log has lost, so no later run may build on it.
+		m.stored.TopicID = [16]byte{}
+		r.batch.Reset()
+		r.batch.Mark(m.partition, m.stored)
+		return errors.Join(err, r.batch.Apply())
 	case err != nil && !errors.Is(err, cluster.ErrOutOfRange):
 		return err
 	case err == nil && !cutOff:
@@ -175,6 +181,9 @@ func (c *copySet) progress(now int64) (p Restore, complete bool) {
 		}
 		p.Done += m.position - m.first
 		p.Left += max(end-m.position, 0)
+		if f, ok := m.feed.(cluster.Obstructed); ok && p.Failure.Since == 0 {
+			p.Failure = f.Failure()
+		}
 		complete = complete && m.stored.Offset >= m.target
 	}
 	if p.Done > 0 {

@@ -22,6 +22,7 @@ const missingGrace = 1000
 func (in *Instance) prepare(ctx context.Context) error {
 	c := &catalog{admin: in.Cluster, now: in.Host.Now, destinations: map[string]destination{}, warned: map[string]bool{}}
 	uses := topicUses(in.Plan)
+	c.uses = uses
 	began, answered := in.Host.Now(), false
 	err := in.persist(ctx, func() error {
 		meta, err := in.Cluster.Describe(ctx, slices.Sorted(maps.Keys(uses)))

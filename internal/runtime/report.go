@@ -41,12 +41,16 @@ func (w *worker) report(ctx context.Context, now int64) error {
 func (w *worker) publish(j *job) {
 	status, wantsPeer, finished := j.task.Status(), j.task.WantsPeers(), j.task.Finished()
 	ends, openSince := make([]int64, len(status.Inputs)), make([]int64, len(status.Inputs))
+	var failures []cluster.FetchFailure
 	for i, input := range status.Inputs {
 		ends[i] = -1
 		if at := slices.IndexFunc(j.feeds, func(f *inputFeed) bool { return f.partition == input.Partition }); at >= 0 {
 			ends[i] = j.feeds[at].End()
 			if f, ok := j.feeds[at].Feed.(cluster.Obstructed); ok {
 				openSince[i] = f.OpenSince()
+				if failure := f.Failure(); failure.Since != 0 {
+					failures = append(failures, failure)
+				}
 			}
 		}
 	}
@@ -63,6 +67,7 @@ func (w *worker) publish(j *job) {
 		w.wakeRun.Notify()
 	}
 	j.status, j.ends, j.openSince, j.wantsPeer, j.finished = &status, ends, openSince, wantsPeer, finished
+	j.failures = failures
 }
 
 // mend deals with a feed whose offset is not in the log.

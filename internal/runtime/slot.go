@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/panestream/panestream/internal/balance"
+	"github.com/panestream/panestream/internal/cluster"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/task"
 	"github.com/panestream/panestream/internal/wire"
@@ -49,9 +50,10 @@ type slot struct {
 	opening   opening // from the restorer to the worker
 	restore   Restore
 	warm      bool
-	status    *task.Status // while it runs
-	ends      []int64      // of its inputs
-	openSince []int64      // likewise
+	status    *task.Status           // while it runs
+	ends      []int64                // of its inputs
+	openSince []int64                // likewise
+	failures  []cluster.FetchFailure // of those that cannot be fetched
 	wantsPeer bool
 	finished  bool
 }
@@ -59,6 +61,7 @@ type slot struct {
 // An opening is where a restored task's inputs stand, parallel to them.
 type opening struct {
 	committed, start []int64
+	epochs           []int32 // that were committed with the offsets
 }
 
 // inputs returns the partitions that the task reads, and their places in stage.Inputs.

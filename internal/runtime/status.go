@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/internal/balance"
+	"github.com/panestream/panestream/internal/cluster"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/task"
 )
@@ -50,14 +51,16 @@ type TaskStatus struct {
 	Ends    []int64 // the high watermarks of Running.Inputs, or -1 where unknown
 	// OpenSince is the clock since which one open transaction has stopped each of them, or 0.
 	OpenSince []int64
-	Restore   Restore // for a standby, an heir, or an active task that is not yet running
+	Failures  []cluster.FetchFailure // of those that cannot be fetched
+	Restore   Restore                // for a standby, an heir, or an active task that is not yet running
 }
 
 // Restore is the progress of copying changelogs, in offsets.
 type Restore struct {
 	Begun      bool // false while the last owner's transaction is being waited out
 	Done, Left int64
-	TimeLeft   time.Duration // an estimate, or 0 before there is one
+	TimeLeft   time.Duration        // an estimate, or 0 before there is one
+	Failure    cluster.FetchFailure // of one changelog that cannot be fetched, if any
 }
 
 // Status may be called at any time, from any goroutine.
@@ -77,7 +80,7 @@ func (in *Instance) Status() Status {
 	for t, s := range in.slots {
 		status.Tasks[t] = TaskStatus{
 			Stage: s.stage.Name, Partition: s.partition, Placement: in.placement(t),
-			Role: s.role, Running: s.status, Ends: s.ends, OpenSince: s.openSince, Restore: s.restore,
+			Role: s.role, Running: s.status, Ends: s.ends, OpenSince: s.openSince, Failures: s.failures, Restore: s.restore,
 		}
 	}
 	return status

@@ -61,11 +61,11 @@ func (r *restorer) readOffsets(ctx context.Context, wanted []*copySet) (settled 
 	for _, c := range wanted {
 		pending := false
 		if n := len(c.slot.stage.Inputs); c.active {
-			c.opening = opening{committed: slices.Repeat([]int64{-1}, n), start: make([]int64, n)}
+			c.opening = opening{committed: slices.Repeat([]int64{-1}, n), start: make([]int64, n), epochs: make([]int32, n)}
 			inputs, places := r.inputs(c.slot)
 			for i, place := range places {
 				c.opening.committed[place], pending = committed[i].Offset, pending || committed[i].Pending
-				if committed[i].Offset < 0 {
+				if c.opening.epochs[place] = committed[i].Epoch; committed[i].Offset < 0 {
 					fresh = append(fresh, startingInput{inputs[i], r.startAt(c.slot.stage.Inputs[place]), &c.opening.start[place]})
 				}
 			}

@@ -26,9 +26,10 @@ const (
 // transaction at a time.
 type worker struct {
 	*Instance
-	index int
-	wake  Signal
-	dirty atomic.Bool // the slots or the group have changed
+	index     int
+	wake      Signal
+	described Signal      // the sources were, for a commit
+	dirty     atomic.Bool // the slots or the group have changed
 
 	set      *task.Set
 	jobs     []*job
@@ -39,19 +40,24 @@ type worker struct {
 	readers  map[wire.Partition]disk.Reader
 	globals  map[string]disk.Reader
 
-	producer   cluster.Producer
-	retry      backoff
-	batch      disk.Batch
-	commitAt   int64 // the earliest that the next commit is due
-	reportedAt int64
-	unreported bool
-	markedAt   int64
+	told map[string]task.TopicInfo // what the set has heard of topics since its last commit
+
+	producer     cluster.Producer
+	limitsKnown  int // the catalog's count of changes when the producer was made
+	retry        backoff
+	batch        disk.Batch
+	commitAt     int64 // the earliest that the next commit is due
+	idleCommitAt int64 // the same, for a worker that has nothing else to do
+	reportedAt   int64
+	unreported   bool
+	markedAt     int64
 }
 
 func newWorker(in *Instance, index int) *worker {
 	w := &worker{
 		Instance: in, index: index, wake: in.Host.NewSignal(), batch: in.Disk.NewBatch(),
 		readers: map[wire.Partition]disk.Reader{}, globals: map[string]disk.Reader{},
+		described: in.Host.NewSignal(), told: map[string]task.TopicInfo{},
 	}
 	for _, topic := range in.Plan.Globals {
 		w.globals[topic] = in.Disk.Reader(GlobalTable(topic))
@@ -65,7 +71,7 @@ func (w *worker) taskConfig(ctx context.Context) task.Config {
 		Plan: w.Plan, Layout: w.catalog.layout, Memory: w.Memory.Tasks / int64(len(w.workers)),
 		Replica: func(p wire.Partition) changelog.Replica { return w.readers[p] },
 		Global:  func(topic string, key []byte) ([]byte, error) { return w.globals[topic].Get(key) },
-		Topic:   func(name string) (task.TopicInfo, error) { return w.catalog.destination(ctx, name) },
+		Topic:   func(name string) (task.TopicInfo, error) { return w.describeTopic(ctx, name) },
 		Go: func(call func()) {
 			w.Host.Go(func() {
 				call()
@@ -120,7 +126,7 @@ func (w *worker) step(ctx context.Context) (worked bool, err error) {
 		return false, err
 	}
 	now := w.Host.Now()
-	if w.due(now) {
+	if w.due(now) || !worked && w.set.Changed() && now >= w.idleCommitAt {
 		committed, err := w.commit(ctx)
 		if err != nil {
 			return false, err
@@ -140,6 +146,7 @@ func (w *worker) connect(ctx context.Context) error {
 	if w.Host.Now() < w.retry.until {
 		return nil
 	}
+	w.limitsKnown = w.catalog.limitChanges()
 	producer, err := w.Cluster.Producer(ctx, w.producerSpec(w.index))
 	if final(err) {
 		return err
@@ -190,7 +197,7 @@ func (w *worker) deadline() int64 {
 	}
 	now, deadline := w.Host.Now(), wire.EndOfTime
 	if w.set.Changed() {
-		deadline = max(w.commitAt, now+1)
+		deadline = max(min(w.commitAt, w.idleCommitAt), now+1)
 	}
 	for _, j := range w.jobs {
 		if deadline = min(deadline, j.task.Deadline()); j.leaveBy != 0 {
