@@ -20,17 +20,18 @@ import (
 // A cluster is an open connection. Each of its methods waits at most --timeout.
 type cluster struct {
 	*connection
-	client *kgo.Client
-	admin  *kadm.Client
+	client        *kgo.Client
+	admin         *kadm.Client
+	clientOptions []kgo.Opt // for the client that a scan makes
 }
 
-// connect opens a cluster, whose client reads as scan needs it to.
+// connect opens a cluster, which the caller closes.
 func (k *connection) connect(ctx context.Context, c *console) (*cluster, error) {
-	client, err := k.open(ctx, c, kgo.FetchIsolationLevel(kgo.ReadCommitted()), kgo.KeepControlRecords())
+	client, err := k.open(ctx, c)
 	if err != nil {
 		return nil, err
 	}
-	return &cluster{k, client, kadm.NewClient(client)}, nil
+	return &cluster{k, client, kadm.NewClient(client), client.Opts()}, nil
 }
 
 func (k *cluster) close() { k.client.Close() }
@@ -110,8 +111,29 @@ type application struct {
 	internal []string             // its topics, sorted
 }
 
-func defineAppID(flags *flag.FlagSet) *string {
-	return flags.String("app-id", "", "the application's `id`")
+// A target holds the flags of a command that is about one application.
+type target struct {
+	*connection
+	appID string
+}
+
+func defineTarget(flags *flag.FlagSet) *target {
+	t := &target{connection: defineConnection(flags)}
+	flags.StringVar(&t.appID, "app-id", "", "the application's `id`")
+	return t
+}
+
+// with checks the application's id, and does a command's work on an open cluster.
+func (t *target) with(ctx context.Context, c *console, work func(context.Context, *console, *cluster) error) error {
+	if err := checkName("app-id", t.appID); err != nil {
+		return err
+	}
+	k, err := t.connect(ctx, c)
+	if err != nil {
+		return err
+	}
+	defer k.close()
+	return work(ctx, c, k)
 }
 
 // checkName refuses a missing or malformed topic or application id.

@@ -27,7 +27,7 @@ With --json each is one line.
 where every other reader of that topic sees it again too. A receipt in the topic
 ID-dead-letter-sent commits with it, so no run ever sends it a second time.`,
 		define: func(flags *flag.FlagSet) action {
-			d := deadLetters{connection: defineConnection(flags), formats: defineFormats(flags), appID: defineAppID(flags), from: position{text: "earliest"}}
+			d := deadLetters{target: defineTarget(flags), formats: defineFormats(flags), from: position{text: "earliest"}}
 			flags.StringVar(&d.reasons, "reason", "", "only those with these `reasons`, separated by commas, such as undecodable,step-failed")
 			flags.Var(&d.from, "from", "the `position` in the dead-letter topic to start at: "+positionHelp)
 			flags.BoolVar(&d.sendBack, "send-back", false, "send the listed records back")
@@ -37,9 +37,8 @@ ID-dead-letter-sent commits with it, so no run ever sends it a second time.`,
 }
 
 type deadLetters struct {
-	*connection
+	*target
 	*formats
-	appID    *string
 	reasons  string
 	from     position
 	sendBack bool
@@ -76,19 +75,15 @@ type source struct {
 }
 
 func (d *deadLetters) run(ctx context.Context, c *console) error {
-	if err := checkName("app-id", *d.appID); err != nil {
-		return err
-	}
-	k, err := d.connect(ctx, c)
+	return d.with(ctx, c, d.list)
+}
+
+func (d *deadLetters) list(ctx context.Context, c *console, k *cluster) error {
+	topic, err := k.topic(ctx, plan.DeadLetterTopic(d.appID))
 	if err != nil {
 		return err
 	}
-	defer k.close()
-	topic, err := k.topic(ctx, plan.DeadLetterTopic(*d.appID))
-	if err != nil {
-		return err
-	}
-	post := &post{cluster: k, console: c, letters: topic, receipts: receiptsTopic(*d.appID)}
+	post := &post{cluster: k, console: c, letters: topic, receipts: receiptsTopic(d.appID)}
 	if d.sendBack {
 		// First, so that a run that is still under way can add no receipt after they are read.
 		if err := post.open(ctx); err != nil {
@@ -140,7 +135,7 @@ func (d *deadLetters) letterOf(r *kgo.Record) letter {
 		l.Why = "it is not a copy of an input record"
 	case header(r, wire.HeaderTruncated) != "":
 		l.Why = "it was too large to copy whole"
-	case plan.OwnsTopic(*d.appID, l.Source.Topic) && !wrapped:
+	case plan.OwnsTopic(d.appID, l.Source.Topic) && !wrapped:
 		l.Why = "it came from an internal topic, which only the application may write"
 	default:
 		l.State = waiting

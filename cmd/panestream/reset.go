@@ -27,7 +27,7 @@ func resetCommand() command {
 deletes the application's changelog, repartition and dead-letter topics. Results that
 were written stay, and the next run writes them again. Stop every instance first.`,
 		define: func(flags *flag.FlagSet) action {
-			r := reset{connection: defineConnection(flags), appID: defineAppID(flags)}
+			r := reset{target: defineTarget(flags)}
 			flags.Var(&r.to, "to", "the `position` to resume at: "+positionHelp)
 			flags.StringVar(&r.inputs, "input", "", "input `topics`, separated by commas, beyond those that have committed offsets")
 			flags.StringVar(&r.stateDir, "state-dir", "", "also remove the application's folder in this `directory`, to free the disk")
@@ -39,8 +39,7 @@ were written stay, and the next run writes them again. Stop every instance first
 }
 
 type reset struct {
-	*connection
-	appID                *string
+	*target
 	to                   position
 	inputs, stateDir     string
 	keepDeadLetters, yes bool
@@ -62,18 +61,14 @@ type move struct {
 }
 
 func (r *reset) run(ctx context.Context, c *console) error {
-	if err := checkName("app-id", *r.appID); err != nil {
-		return err
-	}
 	if r.to.text == "" {
 		return usagef("--to is required")
 	}
-	k, err := r.connect(ctx, c)
-	if err != nil {
-		return err
-	}
-	defer k.close()
-	app, err := k.application(ctx, *r.appID)
+	return r.with(ctx, c, r.rewind)
+}
+
+func (r *reset) rewind(ctx context.Context, c *console, k *cluster) error {
+	app, err := k.application(ctx, r.appID)
 	if err != nil {
 		return err
 	}

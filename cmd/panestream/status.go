@@ -22,7 +22,7 @@ func statusCommand() command {
 		help: `Shows what an application last committed for each partition that it reads.
 Lag counts offsets, so it includes transaction markers and aborted records.`,
 		define: func(flags *flag.FlagSet) action {
-			s := status{connection: defineConnection(flags), appID: defineAppID(flags)}
+			s := status{target: defineTarget(flags)}
 			flags.BoolVar(&s.check, "check", false, "exit with 6 if the application has no member")
 			flags.Uint64Var(&s.maxLag, "max-lag", 0, "like --check, and also if the total lag is above this `number`")
 			return s.run
@@ -31,8 +31,7 @@ Lag counts offsets, so it includes transaction markers and aborted records.`,
 }
 
 type status struct {
-	*connection
-	appID  *string
+	*target
 	check  bool
 	maxLag uint64
 }
@@ -70,15 +69,11 @@ type partitionStatus struct {
 func (p partitionStatus) name() string { return fmt.Sprintf("%s/%d", p.Topic, p.Partition) }
 
 func (s *status) run(ctx context.Context, c *console) error {
-	if err := checkName("app-id", *s.appID); err != nil {
-		return err
-	}
-	k, err := s.connect(ctx, c)
-	if err != nil {
-		return err
-	}
-	defer k.close()
-	app, err := k.application(ctx, *s.appID)
+	return s.with(ctx, c, s.show)
+}
+
+func (s *status) show(ctx context.Context, c *console, k *cluster) error {
+	app, err := k.application(ctx, s.appID)
 	if err != nil {
 		return err
 	}
