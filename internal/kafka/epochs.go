@@ -38,7 +38,8 @@ func (l *lineage) note(s span) {
 			spans = slices.Delete(spans, 0, 1)
 		}
 	}
-	*l = append(spans, s)
+	spans = append(spans, s)
+	*l = spans
 }
 
 // before returns the epoch of the offset before this one, or noEpoch.

@@ -43,3 +43,17 @@ func TestResultsOlderThanTheRetentionAreReportedOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestARaisedMessageLimitIsFollowedAndCountedOnce(t *testing.T) {
+	limited := func(bytes string) topic {
+		return topic{cluster.Topic{Partitions: 1}, map[string]string{"max.message.bytes": bytes}}
+	}
+	c := &catalog{now: func() int64 { return 0 }, destinations: map[string]destination{"out": {topic: limited("5000")}}}
+	unreadable := topic{Topic: cluster.Topic{Partitions: 1}}
+	for _, seen := range []topic{limited("9000"), limited("9000"), unreadable} {
+		c.update("out", seen)
+		if info, err := c.destination(t.Context(), "out"); err != nil || info.MaxRecordBytes != 9000-batchOverhead || c.limitChanges() != 1 {
+			t.Errorf("after %v, tasks are told %+v (%v), with %d changes", seen.settings, info, err, c.limitChanges())
+		}
+	}
+}
