@@ -1,0 +1,106 @@
+package codec_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"math/rand/v2"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/panestream/panestream/codec"
+)
+
+type Embedded struct{ E uint16 }
+
+type plain struct {
+	S    string
+	I    int64
+	N    int8
+	U    uint64
+	F    float64
+	G    float32
+	B    bool
+	P    *plain
+	O    *int
+	L    []int
+	Z    []plain
+	Y    []byte
+	M    map[string]string
+	T    time.Time
+	Keys string `json:"k_s,omitempty"`
+	H    int    `json:"-"`
+}
+
+type unusual struct {
+	Embedded
+	Q int `json:"q,string"`
+	A [2]string
+	K map[int]string
+	R json.RawMessage
+	J json.Number
+	X any
+	W map[string][]string
+}
+
+func agreesWithTheStandard[T any](t *testing.T, data []byte) {
+	var want T
+	wantErr := json.Unmarshal(data, &want)
+	scratch := bytes.Clone(data)
+	got, err := codec.JSON[T]().Decode(scratch)
+	clear(scratch) // a value must keep nothing of a fetched batch
+	if (err == nil) != (wantErr == nil) || err == nil && !reflect.DeepEqual(got, want) {
+		t.Errorf("%.200q as %T is %+v, %v; want %+v, %v", data, got, got, err, want, wantErr)
+	}
+}
+
+func FuzzJSONAgreesWithTheStandardLibrary(f *testing.F) {
+	for _, seed := range []string{
+		`{"E":1,"s":"a\u00e9\ud83d\ude00\n","I":-9223372036854775808,"N":127,"U":18446744073709551615,"F":1e-7,"G":0.1,"B":true,"q":"12"}`,
+		`{"P":{"P":null,"L":[1,2]},"L":[],"A":["a","b","c"],"Y":"AQI=","M":{"a":"x"},"K":{"7":"x"},"T":"2026-01-01T12:00:00Z","D":5}`,
+		`{"R":{"a": [1]},"J":1.50,"X":[{"a":null},1,"x"],"H":1,"other":{"a":[true]}}`,
+		`{"N":128}`, `{"I":1.0}`, `{"I":9223372036854775808}`, `{"U":-0}`, `{"U":36893488147419103232}`, `{"G":1e39}`, `{"D":"1s"}`,
+		`{"U":20700000000000000000}`, `{"Y":[1,2]}`, `{"Z":[{"I":1,"N":2}],"Z":[{"I":3}]}`, `{"W":{"a":["b"],"c":null},"W":{"d":[]}}`, `{"M":{"a":"x","b":null},"M":{"c":""}}`,
+		`{"K_s":"x","\u0053":"y"}`, `{"O":1,"O":null}`, `{"T":null}`, `{"T":"2026-01-01T12:00:00.123456789+05:30"}`, `{"a":"b","c":null}`,
+		`{"S":"a","S":null}`, `{"L":[1],"L":[null]}`, `{"q":"null"}`, `{"q":1}`, `{"J":"x"}`, "{\"S\":\"\xff\"}", "{\"S\":\"\t\"}", `{"S":"\ud800"}`,
+		`{"I":01}`, `{} x`, `{"a":1,}`, ``, `null`, `"a"`, `17`, `[1]`,
+		strings.Repeat("[", 10_001) + strings.Repeat("]", 10_001),
+	} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if bytes.Contains(data, []byte("\u212a")) || bytes.Contains(bytes.ToLower(data), []byte(`\u212a`)) {
+			t.Skip("only encoding/json takes the Kelvin sign for a k")
+		}
+		agreesWithTheStandard[plain](t, data)
+		agreesWithTheStandard[unusual](t, data)
+		agreesWithTheStandard[struct{ D time.Duration }](t, data)
+		agreesWithTheStandard[int64](t, data)
+		agreesWithTheStandard[map[string]string](t, data)
+	})
+}
+
+func TestRandomJSONAgreesWithTheStandardLibrary(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	pick := func(words string) string { return strings.Fields(words)[r.IntN(len(strings.Fields(words)))] }
+	var object func(depth int) string
+	object = func(depth int) string {
+		var fields []string
+		for range r.IntN(4) {
+			name := pick(`S s I N U F G B P P O L Z Z Y M T k_s K_S H other`)
+			value := pick(`null null 0 -0 7 -7 200 1.5 1e2 1E-400 3.4028236e38 9223372036854775807 9999999999999999999 true "" "x" "AQI=" "AQ\nI=" "\/\ud800"` +
+				` "2026-01-01T12:00:00Z" "2026-01-01T1:00:00,5+24:00" "2026-02-30T12:00:00Z" [] [1,null] [1,2,3] [null] {} {"a":"b"} {"a":null}`)
+			if depth > 0 && name == "P" {
+				value = object(depth - 1)
+			} else if depth > 0 && name == "Z" && r.IntN(3) > 0 {
+				value = "[" + object(depth-1) + pick(`] ,null] ,{}]`)
+			}
+			fields = append(fields, `"`+name+`":`+value)
+		}
+		return "{" + strings.Join(fields, ",") + "}"
+	}
+	for i := 0; i < 10_000 && !t.Failed(); i++ {
+		agreesWithTheStandard[plain](t, []byte(object(2)))
+	}
+}
