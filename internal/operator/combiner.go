@@ -1,10 +1,15 @@
 package operator
 
 import (
+	"math"
+
+	"github.com/panestream/panestream/changelog"
 	"github.com/panestream/panestream/internal/budget"
+	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/pane"
 	"github.com/panestream/panestream/internal/wire"
+	"github.com/panestream/panestream/windowstore"
 )
 
 // A Combiner aggregates on-time records ahead of a repartition, so that one
@@ -31,7 +36,7 @@ func (w Window[V, A, R]) Combiner(step string) any {
 	return NewCombiner[V](func(site *flow.Site, write func(string, []byte, int64, int64, []byte)) Combiner[V] {
 		return &combiner[V, A, R]{
 			agg: agg, step: step, site: site, write: write, width: sliceWidth(kind), offset: kind.Offset,
-			index: map[string]int{}, account: budget.Account{Pool: site.Pool},
+			account: budget.Account{Pool: site.Pool},
 		}
 	})
 }
@@ -43,15 +48,15 @@ type combiner[V, A, R any] struct {
 	write         func(step string, key []byte, time, records int64, accumulator []byte)
 	width, offset int64
 
-	index    map[string]int // by slice and key
-	partials []partial[A]
+	partials *windowstore.Table[partial[A]] // by slice and key, or nil
+	all      *windowstore.Sweep[partial[A]]
+	count    int
 	account  budget.Account
-	name     []byte
+	slice    [8]byte
 	encoded  []byte
 }
 
 type partial[A any] struct {
-	name          string
 	time, records int64
 	acc           A
 }
@@ -59,47 +64,63 @@ type partial[A any] struct {
 const (
 	maxPartials     = 1 << 16 // beyond this, keys repeat too rarely to be worth the memory
 	partialOverhead = 128
+	keptPartials    = 64 // a table that held more is not kept, since nothing would account for it
 )
 
 func (c *combiner[V, A, R]) Add(key []byte, m *flow.Meta, value V) bool {
 	if key == nil || len(key) > c.site.Pool.Limits.KeyBytes || m.Time > wire.MaxEventTime {
 		return false
 	}
-	c.name = append(wire.AppendTime(c.name[:0], pane.Floor(m.Time, c.width, c.offset)), key...)
-	// The accumulator is flat, so if Add fails it has changed nothing.
-	if i, ok := c.index[string(c.name)]; ok {
-		p := &c.partials[i]
-		p.acc = c.agg.Add(p.acc, value)
-		p.records++
-		c.site.Touch()
-		return true
-	}
-	p := partial[A]{name: string(c.name), time: m.Time, records: 1, acc: c.agg.Add(c.agg.Zero(), value)}
-	c.site.Describe(c.site.Topic) // so that Flush, at the commit, need not wait for it
-	if len(c.partials) == maxPartials {
+	if c.count == maxPartials {
 		c.Flush()
 	}
-	c.index[p.name], c.partials = len(c.partials), append(c.partials, p)
-	c.account.Add(int64(len(p.name) + partialOverhead))
+	if c.partials == nil {
+		c.partials = windowstore.NewTable[partial[A]](scratchStore(c.step, c.site.Pool.Limits.KeyBytes), "", nil, true)
+		c.all = c.partials.Drain(len(c.slice))
+	}
+	// The accumulator is flat, so if Add fails it leaves at most a partial of no records.
+	p, created := c.partials.Edit(wire.AppendTime(c.slice[:0], pane.Floor(m.Time, c.width, c.offset)), key)
+	if created {
+		c.count++
+		c.account.Add(int64(len(key) + partialOverhead))
+		c.site.Unsealed = true
+	}
+	if p.records == 0 {
+		c.site.Describe(c.site.Topic) // so that Flush, at the commit, need not wait for it
+		p.time, p.acc = m.Time, c.agg.Zero()
+	}
+	p.acc = c.agg.Add(p.acc, value)
+	p.records++
 	c.site.Touch()
-	c.site.Unsealed = true
 	return true
 }
 
+// scratchStore returns a store that is never logged, and whose memory its user accounts for.
+func scratchStore(step string, keyBytes int) *windowstore.Store {
+	pool := &budget.Pool{Size: math.MaxInt64, Limits: budget.Limits{KeyBytes: keyBytes, Entries: math.MaxInt64}}
+	store, err := windowstore.Open(step, "", changelog.NewMemory(), &budget.Account{Pool: pool})
+	if err != nil {
+		fault.Halt(err)
+	}
+	return store
+}
+
 func (c *combiner[V, A, R]) Flush() {
-	if len(c.partials) == 0 {
+	if c.count == 0 {
 		return
 	}
 	defer flow.Suspect(c.site.Name)
 	c.site.Touch()
-	for _, p := range c.partials {
-		c.encoded = flow.Encode(c.encoded[:0], c.agg.State, p.acc, "accumulator")
-		c.name = append(c.name[:0], p.name[8:]...)
-		c.write(c.step, c.name, p.time, p.records, c.encoded)
-		delete(c.index, p.name)
+	c.all.Through(wire.EndOfTime, func(_, key []byte, p *partial[A]) {
+		if p.records > 0 {
+			c.encoded = flow.Encode(c.encoded[:0], c.agg.State, p.acc, "accumulator")
+			c.write(c.step, key, p.time, p.records, c.encoded)
+		}
+	})
+	if c.count > keptPartials {
+		c.partials, c.all = nil, nil
 	}
-	clear(c.partials)
-	c.partials = c.partials[:0]
+	c.count = 0
 	c.account.Close()
 }
 

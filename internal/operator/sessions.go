@@ -2,6 +2,7 @@ package operator
 
 import (
 	"fmt"
+	"math/bits"
 	"slices"
 	"sort"
 
@@ -23,6 +24,7 @@ type sessions[V, A, R any] struct {
 	keys    *windowstore.Table[keySessions[A]]
 	timers  Timers
 
+	none     keySessions[A] // of a key without an entry
 	parts    []int
 	triggers []*pane.State
 }
@@ -31,6 +33,8 @@ type keySessions[A any] struct {
 	live       []session[A] // by start
 	expiredEnd int64        // of the key's last expired session, or wire.NoTime
 	wake       int64        // the time of its timer
+	// only backs live while there is one window, as for most keys, and so saves a cache miss.
+	only [1]session[A]
 }
 
 type session[A any] struct {
@@ -43,7 +47,7 @@ func newSessions[V, A, R any](p *panes[V, A, R]) *sessions[V, A, R] {
 	s := &sessions[V, A, R]{
 		panes: p, merger: merger, longest: merger.LongestProposal().Milliseconds(),
 		keys:   windowstore.NewTable(p.site.Store, "k", sessionsCodec[A]{cellCodec[A]{p.agg.State}}, false),
-		timers: NewTimers(p.site.Store, "t"),
+		timers: NewTimers(p.site.Store, "t"), none: keySessions[A]{expiredEnd: wire.NoTime},
 	}
 	p.edit = s.editExisting
 	if p.signals != nil {
@@ -92,9 +96,9 @@ func (s *sessions[V, A, R]) receive(m *flow.Meta, value V) {
 	if len(proposals) != 1 {
 		fault.Reject(wire.StepFailed, fmt.Errorf("step %q: the record was assigned %d windows; a Merger must assign one", s.site.Name, len(proposals)))
 	}
-	known := keySessions[A]{expiredEnd: wire.NoTime}
-	if k := s.keys.Get(nil, m.Key); k != nil {
-		known = *k
+	known := s.keys.Get(nil, m.Key)
+	if known == nil {
+		known = &s.none
 	}
 	w := s.grow(known.live, proposals[0])
 	inside := slices.ContainsFunc(s.parts, func(i int) bool { return known.live[i].Start <= m.Time && m.Time < known.live[i].End })
@@ -192,7 +196,12 @@ func (s *sessions[V, A, R]) merge(key []byte, k *keySessions[A], w window.Window
 		s.site.Store.Charge(sessionBytes)
 	}
 	at := startingFrom(k.live, w.Start)
-	k.live = slices.Insert(k.live, at, merged)
+	if len(k.live) == 0 {
+		k.live = k.only[:0]
+	}
+	if k.live = slices.Insert(k.live, at, merged); len(k.live) > 1 {
+		clear(k.only[:])
+	}
 	return &k.live[at].cell
 }
 
@@ -224,6 +233,8 @@ func (s *sessions[V, A, R]) wake(_ int64, key []byte) {
 			s.keys.Delete(nil, key)
 			return
 		}
+		// Forgetting can wait a little, and timers that share a time cost far less.
+		next = wire.Shift(next, -next&(1<<bits.Len64(uint64(s.longest/32))-1))
 	}
 	k.wake = next
 	s.timers.Set(next, key)
