@@ -126,7 +126,7 @@ func (t *table) change(n uint32, e *entry) {
 		e.flags |= queued
 		t.changes = append(t.changes, n)
 		// A commit holds each change once more, encoded, on its way to the replica.
-		const encodedOverhead = 40
+		const encodedOverhead = 64
 		t.store.Charge(len(t.cache.keyOf(e)) + encodedOverhead + int(e.heap/heapPerByte))
 	}
 }

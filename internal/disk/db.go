@@ -67,11 +67,12 @@ func (d *Dir) open(files vfs.FS, memory int64) (*DB, error) {
 func (d *Dir) load(files vfs.FS, memory int64) (_ *DB, err error) {
 	db := &DB{dir: d, namespaces: map[wire.Partition]uint32{}, listed: map[uint32]bool{}, checkpoints: map[wire.Partition]Checkpoint{}}
 	db.options = &pebble.Options{
-		FS:                    &guard{FS: files, db: db, spare: vfs.NewMem()},
-		FormatMajorVersion:    pebble.FormatFlushableIngestExcises,
-		CacheSize:             memory, // memtables are charged to it
-		MemTableSize:          uint64(min(max(memory/4, 256<<10), maxMemTable)),
-		L0CompactionThreshold: 4, L0StopWritesThreshold: 48,
+		FS:                 &guard{FS: files, db: db, spare: vfs.NewMem()},
+		FormatMajorVersion: pebble.FormatFlushableIngestExcises,
+		CacheSize:          memory, // memtables are charged to it
+		MemTableSize:       uint64(min(max(memory/4, 256<<10), maxMemTable)),
+		// Each commit adds a sublevel, and many entries are deleted a few commits later.
+		L0CompactionThreshold: 16, L0StopWritesThreshold: 64,
 		FlushDelayDeleteRange: 10 * time.Second,
 		Logger:                pebbleLogger{db},
 		EventListener: &pebble.EventListener{
