@@ -162,8 +162,8 @@ func BenchmarkRestore(b *testing.B) {
 	db, random := must(dir.Open(48<<20)), rand.New(rand.NewPCG(1, 1))
 	batch, key, value := db.NewBatch(), make([]byte, 0, 64), make([]byte, 12)
 	for n := int64(0); b.Loop(); n++ {
-		key = fmt.Appendf(key[:0], "a shared start %d", random.IntN(1_000_000))
-		if batch.Put(p0, key, value); batch.Size() > 8<<20 {
+		key = fmt.Appendf(key[:0], "a shared start %d", random.IntN(10_000_000))
+		if batch.Put(p0, key, value); batch.Size() > 16<<20 {
 			batch.Mark(p0, Checkpoint{Offset: n})
 			noError(b, batch.Apply())
 		}

@@ -66,7 +66,7 @@ type Memory struct {
 // it, since Go's collector lets the heap grow to twice what is live, and more while it works.
 func SplitMemory(budget int64) Memory {
 	part := budget / 64
-	return Memory{Tasks: 14 * part, Disk: 6 * part, Fetch: 3 * part, Produce: 2 * part, Restore: 2 * part}
+	return Memory{Tasks: 13 * part, Disk: 6 * part, Fetch: 3 * part, Produce: 2 * part, Restore: 2 * part}
 }
 
 // An Observer is told what an instance does, from any of its goroutines. It must not block.
