@@ -14,21 +14,21 @@ import (
 // encoding/json. A fuzz test compares the two.
 
 func isPlainType(t reflect.Type, seen map[reflect.Type]bool) bool {
-	if seen[t] || t == reflect.TypeFor[time.Time]() {
+	if seen[t] {
 		return true
 	}
-	seen[t] = true
 	if t == reflect.TypeFor[time.Duration]() || t == reflect.TypeFor[json.Number]() ||
 		reflect.PointerTo(t).Implements(reflect.TypeFor[json.Unmarshaler]()) ||
 		reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]()) {
 		return false
 	}
 	switch kind := t.Kind(); kind {
-	case reflect.Pointer, reflect.Slice:
-		return isPlainType(t.Elem(), seen)
+	case reflect.Pointer, reflect.Slice: // only a named one can contain itself
+		return t.Name() == "" && (kind == reflect.Slice || t.Elem().Kind() != reflect.Pointer) && isPlainType(t.Elem(), seen)
 	case reflect.Map:
 		return t == reflect.TypeFor[map[string]string]()
 	case reflect.Struct:
+		seen[t] = true
 		return hasPlainFields(t, seen)
 	default:
 		return kind == reflect.String || kind <= reflect.Float64

@@ -28,10 +28,11 @@ type plain struct {
 	Z    []plain
 	Y    []byte
 	M    map[string]string
-	T    time.Time
 	Keys string `json:"k_s,omitempty"`
 	H    int    `json:"-"`
 }
+
+type tree []tree
 
 type unusual struct {
 	Embedded
@@ -62,7 +63,7 @@ func FuzzJSONAgreesWithTheStandardLibrary(f *testing.F) {
 		`{"R":{"a": [1]},"J":1.50,"X":[{"a":null},1,"x"],"H":1,"other":{"a":[true]}}`,
 		`{"N":128}`, `{"I":1.0}`, `{"I":9223372036854775808}`, `{"U":-0}`, `{"U":36893488147419103232}`, `{"G":1e39}`, `{"D":"1s"}`,
 		`{"U":20700000000000000000}`, `{"Y":[1,2]}`, `{"Z":[{"I":1,"N":2}],"Z":[{"I":3}]}`, `{"W":{"a":["b"],"c":null},"W":{"d":[]}}`, `{"M":{"a":"x","b":null},"M":{"c":""}}`,
-		`{"K_s":"x","\u0053":"y"}`, `{"O":1,"O":null}`, `{"T":null}`, `{"T":"2026-01-01T12:00:00.123456789+05:30"}`, `{"a":"b","c":null}`,
+		`{"K_s":"x","\u0053":"y"}`, `{"O":1,"O":null}`, `{"T":"2026/01/01T12:00:00Z"}`, `[[],[[]]]`, `{"T":"2026-01-01T12:00:00.123456789+05:30"}`, `{"a":"b","c":null}`,
 		`{"S":"a","S":null}`, `{"L":[1],"L":[null]}`, `{"q":"null"}`, `{"q":1}`, `{"J":"x"}`, "{\"S\":\"\xff\"}", "{\"S\":\"\t\"}", `{"S":"\ud800"}`,
 		`{"I":01}`, `{} x`, `{"a":1,}`, ``, `null`, `"a"`, `17`, `[1]`,
 		strings.Repeat("[", 10_001) + strings.Repeat("]", 10_001),
@@ -76,6 +77,9 @@ func FuzzJSONAgreesWithTheStandardLibrary(f *testing.F) {
 		agreesWithTheStandard[plain](t, data)
 		agreesWithTheStandard[unusual](t, data)
 		agreesWithTheStandard[struct{ D time.Duration }](t, data)
+		agreesWithTheStandard[struct{ T time.Time }](t, data)
+		agreesWithTheStandard[struct{ O **int }](t, data)
+		agreesWithTheStandard[tree](t, data)
 		agreesWithTheStandard[int64](t, data)
 		agreesWithTheStandard[map[string]string](t, data)
 	})
@@ -88,9 +92,9 @@ func TestRandomJSONAgreesWithTheStandardLibrary(t *testing.T) {
 	object = func(depth int) string {
 		var fields []string
 		for range r.IntN(4) {
-			name := pick(`S s I N U F G B P P O L Z Z Y M T k_s K_S H other`)
+			name := pick(`S s I N U F G B P P O L Z Z Y M k_s K_S H other`)
 			value := pick(`null null 0 -0 7 -7 200 1.5 1e2 1E-400 3.4028236e38 9223372036854775807 9999999999999999999 true "" "x" "AQI=" "AQ\nI=" "\/\ud800"` +
-				` "2026-01-01T12:00:00Z" "2026-01-01T1:00:00,5+24:00" "2026-02-30T12:00:00Z" [] [1,null] [1,2,3] [null] {} {"a":"b"} {"a":null}`)
+				` [] [1,null] [1,2,3] [null] {} {"a":"b"} {"a":null}`)
 			if depth > 0 && name == "P" {
 				value = object(depth - 1)
 			} else if depth > 0 && name == "Z" && r.IntN(3) > 0 {

@@ -139,7 +139,9 @@ func (f *fetcher) route() {
 		if cause == nil {
 			var leader, epoch int32
 			if leader, epoch, cause = leaderOf(resp, fd.spec); cause == nil {
-				fd.route = route{f.lane(leader), epoch}
+				if fd.route = (route{f.lane(leader), epoch}); fd.next < 0 { // no fetch will come to clear it
+					fd.failure = cluster.FetchFailure{}
+				}
 				f.demand(fd)
 				continue
 			}

@@ -16,7 +16,7 @@ var errSilent = errors.New("it did not answer in time a moment ago")
 type servers struct {
 	apis        []*sr.Client
 	timeout     time.Duration
-	preferred   atomic.Int64 // the one that answered last
+	preferred   atomic.Int64 // the one to ask first
 	silentUntil []atomic.Pointer[time.Time]
 }
 
@@ -38,6 +38,7 @@ func ask[T any](s *servers, request func(context.Context, *sr.Client) (T, error)
 		}
 		if ctx.Err() != nil {
 			s.silentUntil[at].Store(new(time.Now().Add(s.timeout * time.Duration(len(s.apis)))))
+			s.preferred.Store(int64((at + 1) % len(s.apis))) // the next call may come after its silence has ended
 		}
 	}
 	return answer, err
