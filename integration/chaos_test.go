@@ -16,6 +16,7 @@ import (
 var (
 	chaosFor  = flag.Duration("chaos", 0, "how long the chaos test goes on after each mishap has happened once")
 	chaosSeed = flag.Uint64("chaos-seed", 1, "chooses the mishaps of the chaos test")
+	full      = flag.Bool("full", false, "run S5 with a 2 GB changelog and a 256 MiB budget, and a takeover with the default session")
 )
 
 // A fleet is up to three processes, of which the first are running.
@@ -151,5 +152,23 @@ func TestRestartOnTheSameDiskFencesItsPredecessor(t *testing.T) {
 		t.Logf("every source task had committed again %v after the restart", time.Since(began).Round(time.Millisecond))
 		w.settle()
 	}
+	finish()
+}
+
+func TestASurvivorTakesOverWithoutTheDisk(t *testing.T) {
+	f := &fleet{world: newWorld(t, 4)}
+	if *full {
+		f.Session = 15 * time.Second // the default
+	}
+	finish := f.startLoad()
+	f.scale(2)
+	f.awaitSpread(2)
+	f.settle()
+	f.members[1].kill()
+	ends, began := f.ends(f.In), time.Now()
+	for p, end := range ends {
+		f.awaitCommit(f.In, int32(p), end+1)
+	}
+	t.Logf("with a session of %v, every source task had committed again %v after the kill", f.Session, time.Since(began).Round(time.Millisecond))
 	finish()
 }

@@ -3,7 +3,6 @@
 package integration
 
 import (
-	"flag"
 	"fmt"
 	"os"
 	"runtime/debug"
@@ -12,8 +11,6 @@ import (
 	"testing"
 	"time"
 )
-
-var full = flag.Bool("full", false, "run S5 with a 2 GB changelog and a 256 MiB budget")
 
 // allowedMemory is the resident size that a budget may come to. The program
 // itself and the batches in flight are not in the budget.
