@@ -43,13 +43,13 @@ func LeftJoinAsOf[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, va
 // <app>-<name>_left-repartition, encoded by values.
 func Lookup[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, R) V) Stream[K, V] {
 	op := lookupOf(name, s.keys, t.view, inner, withRow(f))
-	return lookUp(s, t, &plan.Step{Kind: "lookup", Name: name, TableFirst: true, Build: op.Build}, values, op)
+	return lookUp(s, t, &plan.Step{Kind: "lookup", Name: name, TableFirst: true, KeyedByFirst: true, Build: op.Build}, values, op)
 }
 
 // LeftLookup is [Lookup], and gives f nil for a record whose key has no row, or is null.
 func LeftLookup[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, *R) V) Stream[K, V] {
 	op := lookupOf(name, s.keys, t.view, leftOuter, f)
-	return lookUp(s, t, &plan.Step{Kind: "left-lookup", Name: name, TableFirst: true, Build: op.Build}, values, op)
+	return lookUp(s, t, &plan.Step{Kind: "left-lookup", Name: name, TableFirst: true, KeyedByFirst: true, Build: op.Build}, values, op)
 }
 
 // withRow adapts the function of an inner join, and leaves nil as it is.
@@ -70,7 +70,7 @@ func lookupOf[K, S, R, V any](name string, keys codec.Codec[K], view join.View[R
 
 func joinAsOf[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], op join.Lookup[S, R, V]) Stream[K, V] {
 	step := &plan.Step{
-		Kind: "join-as-of", Name: name, Build: join.AsOf[S, R, V]{Lookup: op, Values: values}.Build,
+		KeyedByFirst: true, Kind: "join-as-of", Name: name, Build: join.AsOf[S, R, V]{Lookup: op, Values: values}.Build,
 		Shape: fmt.Sprintf("join-as-of; %s; keys as %s; %s", formatOf(values), formatOf(s.keys), join.Layout),
 	}
 	if op.Left {

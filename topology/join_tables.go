@@ -76,13 +76,14 @@ func joinByForeignKey[K, L, FK, R, V any](left Table[K, L], right Table[FK, R], 
 		operator.Repartition[join.Request]{Values: join.RequestCodec})
 
 	subscribers := &plan.Step{
-		Kind: "subscribers", Name: name + "_subscribers", Outputs: 1, Build: op.BuildSubscribers,
+		Kind: "subscribers", Name: name + "_subscribers", Outputs: 1, KeyedByFirst: true, Build: op.BuildSubscribers,
 		Shape: fmt.Sprintf("subscribers in slots; keys as %s and %s; %s", formatOf(l.keys), formatOf(r.keys), join.Layout),
 	}
 	answers := Stream[FK, join.Response[R]]{graph: declare(subscribers, requests.input(), r.input()), port: plan.Port{Step: subscribers}}
 	responses := repartition(answers, name+"_responses", l.keys, operator.Repartition[join.Response[R]]{Values: join.ResponseCodec(right.values)})
+	requests.port.Step.Writer.InOrder, responses.port.Step.Writer.InOrder = true, true
 
-	step := &plan.Step{Kind: string(kind) + "-by-foreign-key", Build: op.Build}
+	step := &plan.Step{Kind: string(kind) + "-by-foreign-key", KeyedByFirst: true, Build: op.Build}
 	t := declareTable(step, op.Table, l.keys, l.merge(r.traits), l.input(), responses.input())
 	t.changes.graph.Fail(step, need(hasFunc, "function"))
 	return t

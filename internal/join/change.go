@@ -15,7 +15,7 @@ type Change[V any] struct {
 
 // ChangeCodec encodes changes for a repartition.
 func ChangeCodec[V any](values codec.Codec[V]) codec.Codec[Change[V]] {
-	return codec.New("change",
+	return codec.New(formatAround("change", values),
 		func(dst []byte, c Change[V]) ([]byte, error) {
 			dst, err := appendOptional(dst, values, c.Old)
 			if err != nil {
@@ -30,6 +30,14 @@ func ChangeCodec[V any](values codec.Codec[V]) codec.Codec[Change[V]] {
 			}
 			return c, err
 		})
+}
+
+// formatAround includes the values' format, so that a change to it is noticed.
+func formatAround[V any](name string, values codec.Codec[V]) string {
+	if values == nil { // the builder reports it
+		return name
+	}
+	return name + " of " + values.Format()
 }
 
 func appendOptional[V any](dst []byte, values codec.Codec[V], value *V) ([]byte, error) {

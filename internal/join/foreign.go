@@ -71,7 +71,7 @@ var RequestCodec = codec.New("request",
 
 // ResponseCodec encodes responses for their repartition.
 func ResponseCodec[R any](values codec.Codec[R]) codec.Codec[Response[R]] {
-	return codec.New("response",
+	return codec.New(formatAround("response", values),
 		func(dst []byte, r Response[R]) ([]byte, error) {
 			dst, err := appendOptional(dst, values, r.Row)
 			return append(dst, r.Key...), err

@@ -44,7 +44,7 @@ func (r *refusedPanes) find(key []byte, e *wire.Envelope) int {
 
 // screen rejects the retraction of a refused pane, and forgets a pane that is sent back.
 func (r *refusedPanes) screen(ctx *flow.Context, key []byte, e *wire.Envelope) {
-	if e.Retraction == e.Resent {
+	if !e.Retraction && !e.Resent {
 		return
 	}
 	switch i := r.find(key, e); {
@@ -60,12 +60,12 @@ func (r *refusedPanes) screen(ctx *flow.Context, key []byte, e *wire.Envelope) {
 // note learns of a record that has been set aside.
 func (r *refusedPanes) note(key []byte, e *wire.Envelope, reason wire.Reason) {
 	switch {
-	case !r.kept || !e.IsPane || e.Last || e.Resent:
+	case !r.kept || !e.IsPane || e.Last:
 	case e.Retraction:
 		if i := r.find(key, e); i >= 0 {
 			r.panes = slices.Delete(r.panes, i, i+1)
 		}
-	default:
+	case !e.Resent || r.find(key, e) < 0:
 		r.panes = append(r.panes[max(0, len(r.panes)+1-maxRefusedPanes):], refusedPane{sumOf(key, e), e.End, reason})
 	}
 }

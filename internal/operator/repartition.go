@@ -121,6 +121,8 @@ func (r Repartition[V]) BuildReader(site *flow.Site) flow.Operator {
 	}}
 }
 
+const readerFormat = "refused"
+
 type repartitionReader[V any] struct {
 	listener
 	ctx    *flow.Context
@@ -166,11 +168,14 @@ func (in *repartitionReader[V]) SetAside(r *wire.Record, reason wire.Reason) {
 }
 
 func (in *repartitionReader[V]) Append(dst []byte) ([]byte, error) {
-	return in.listener.Append(in.refused.append(dst, in.watermark()))
+	return in.listener.Append(in.refused.append(wire.AppendString(dst, readerFormat), in.watermark()))
 }
 
 func (in *repartitionReader[V]) Load(data []byte) error {
 	r := wire.Reader{Rest: data}
+	if string(r.Bytes()) != readerFormat {
+		return fmt.Errorf("%w: the state of the reader of %s; run the newer release", wire.ErrNewerFormat, in.from.Topic)
+	}
 	if in.refused.load(&r); r.Err() != nil {
 		return r.Err()
 	}

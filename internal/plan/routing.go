@@ -81,7 +81,11 @@ func routesTo(s *Step, known map[*Step][]route) []route {
 			routes[0].flags = vouched
 		}
 	}
-	for _, in := range s.sources() {
+	inputs := s.sources()
+	if s.KeyedByFirst {
+		inputs = inputs[:1]
+	}
+	for _, in := range inputs {
 		for _, r := range routesTo(in.Step, known) {
 			if s.Reader != nil {
 				r.flags |= moved
@@ -133,8 +137,10 @@ func addedIf(added bool) string {
 	return "removed"
 }
 
+const routingVersion = 1
+
 func (r routing) encode() []byte {
-	dst := binary.AppendUvarint(nil, uint64(len(r.routes)))
+	dst := binary.AppendUvarint([]byte{routingVersion}, uint64(len(r.routes)))
 	for _, name := range slices.Sorted(maps.Keys(r.routes)) {
 		dst = binary.AppendUvarint(wire.AppendString(dst, name), uint64(len(r.routes[name])))
 		for _, way := range r.routes[name] {
@@ -153,7 +159,10 @@ func parseRouting(data []byte) (routing, error) {
 	if len(data) == 0 {
 		return r, nil
 	}
-	in := wire.Reader{Rest: data}
+	if data[0] > routingVersion {
+		return r, fmt.Errorf("%w: its format is version %d, and this release reads up to %d; run the newer release", wire.ErrNewerFormat, data[0], routingVersion)
+	}
+	in := wire.Reader{Rest: data[1:]}
 	for range in.Count() {
 		name := string(in.Bytes())
 		for range in.Count() {

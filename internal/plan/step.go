@@ -18,6 +18,8 @@ type Step struct {
 	Final bool
 	// TableFirst has the step's first input wait until its second has been loaded.
 	TableFirst bool
+	// KeyedByFirst says that the keys of its state and its results come from its first input alone.
+	KeyedByFirst bool
 	// Unmatched has what the step counts by flow.Context.LeaveOut.
 	Unmatched []flow.Unmatched
 
@@ -32,6 +34,7 @@ type Step struct {
 	// These are set for a repartition's writer.
 	Format             string // of the keys and values in its topic
 	Rekeys, Broadcasts bool
+	InOrder            bool // a key's last record is the right one, so none may be sent again
 	// Combine is passed to the writer of a repartition that feeds only this step.
 	Combine any
 	// Query is what package topology needs to read the step's committed state.

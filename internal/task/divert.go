@@ -3,6 +3,7 @@ package task
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -49,6 +50,13 @@ func (t *Task) divert(m *flow.Meta, value []byte, why fault.Rejection) {
 	t.dirty = true
 }
 
+// readsInOrder reports that a letter from a topic must not be sent back, as it could undo a later record.
+func (t *Task) readsInOrder(topic string) bool {
+	return slices.ContainsFunc(t.stage.Inputs, func(in *plan.Input) bool {
+		return in.Topic == topic && in.Step.Writer != nil && in.Step.Writer.InOrder
+	})
+}
+
 const maxErrorBytes = 2048
 
 func (t *Task) writeDeadLetter(m *flow.Meta, value []byte, why fault.Rejection) {
@@ -74,6 +82,9 @@ func (t *Task) writeDeadLetter(m *flow.Meta, value []byte, why fault.Rejection) 
 		add(wire.HeaderTimestamp, strconv.FormatInt(m.Record.Timestamp, 10))
 		if plan.OwnsTopic(t.set.cfg.Plan.AppID, m.From.Topic) {
 			out.Value, headers = wire.Unwrap(out.Value)
+			if t.readsInOrder(m.From.Topic) {
+				headers = slices.DeleteFunc(headers, func(h wire.Header) bool { return h.Key == wire.HeaderEnvelope })
+			}
 			out.Headers = append(out.Headers, headers...)
 		}
 	} else {

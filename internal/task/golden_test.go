@@ -23,7 +23,17 @@ import (
 var recordGolden = flag.Bool("record", false, "write the golden files that are missing")
 
 // formats has a topology for each layout of state, and each kind of envelope.
-func formats() map[string]func(stream) stream {
+func formats() map[string]*topology.Builder {
+	all := map[string]*topology.Builder{
+		"looked-up": lookedUp(false), "foreign-key": byForeignKey(codec.Int64, add), "refused": totalsThatRefuse(1),
+	}
+	for name, steps := range formatsOfOneInput() {
+		all[name] = build(steps)
+	}
+	return all
+}
+
+func formatsOfOneInput() map[string]func(stream) stream {
 	early := window.When(window.AtWatermark().Early(window.Any(window.AfterCount(2), window.AfterDelay(time.Hour))))
 	late, minute := window.AllowedLateness(time.Minute), window.Fixed(time.Minute)
 	with := func(s stream, kind window.Kind, name string, a topology.Aggregator[int64, int64]) stream {
@@ -42,6 +52,10 @@ func formats() map[string]func(stream) stream {
 			return with(topology.AllKeys(sums(minute, early, late, window.Retracting)(s), "all", codec.Int64), minute, "most", topology.Max(self))
 		},
 		"processor": keepEverything,
+		"joined": func(s stream) stream {
+			sides := s.Repartition("placed", codec.Int64).Branch(func(_ string, n int64) bool { return n < 10 })
+			return topology.Join(sides[0], sides[1], "pairs", topology.Within(time.Minute, time.Minute, codec.Int64, codec.Int64), add)
+		},
 		"reordered": func(s stream) stream {
 			return s.Deduplicate("once", time.Minute, func(_ string, n int64) string { return fmt.Sprint(n % 63) }).Reorder("ordered", codec.Int64)
 		},
@@ -81,13 +95,15 @@ func keepEverything(s stream) stream {
 }
 
 func (h *harness) firstHalf() {
+	h.feed("rows").add(record("a", 500, 1000), record("b", 500, 2000))
 	h.feeds["in"].add(record("a", 1000, 1), record("a", 2000, 2), record("b", 50_000, 4), record("a", 15_000, 8), record("a", 65_000, 16), record("a", 30_000, 32))
 }
 
 func (h *harness) secondHalf() (results []string) {
 	h.written = nil
 	h.feeds["in"].add(record("a", 40_000, 64), record("b", 66_000, 128))
-	h.feeds["in"].ended = true
+	h.feeds["rows"].add(record("a", 70_000, 3000))
+	h.feeds["in"].ended, h.feeds["rows"].ended = true, true
 	h.settle()
 	for _, out := range h.written {
 		if out.Topic == "out" {
@@ -101,10 +117,10 @@ func (h *harness) secondHalf() (results []string) {
 // The files in testdata/v1 are what version 1 of each format wrote. They must
 // never change: a later version gets a folder of its own, and must still read these.
 func TestStoredFormats(t *testing.T) {
-	for name, steps := range formats() {
+	for name, b := range formats() {
 		t.Run(name, func(t *testing.T) {
 			live := newHarness(t)
-			live.must(live.open(build(steps), task.Config{}))
+			live.must(live.open(b, task.Config{}))
 			live.firstHalf()
 			live.settle()
 			var text bytes.Buffer
@@ -123,7 +139,9 @@ func TestStoredFormats(t *testing.T) {
 			}
 
 			restored := newHarness(t)
-			restored.feeds["app-all-repartition"] = &feed{}
+			for topic := range live.feeds {
+				restored.feed(topic)
+			}
 			restored.firstHalf()
 			for line := range strings.Lines(string(golden)) {
 				var out wire.Output
@@ -134,7 +152,7 @@ func TestStoredFormats(t *testing.T) {
 				out.Changelog = strings.HasSuffix(out.Topic, "-changelog")
 				restored.deliver(&out)
 			}
-			restored.must(restored.open(build(steps), task.Config{}))
+			restored.must(restored.open(b, task.Config{}))
 			if got, want := restored.secondHalf(), live.secondHalf(); !slices.Equal(got, want) || len(want) == 0 {
 				t.Errorf("from the stored state come %q, want %q", got, want)
 			}
@@ -153,7 +171,7 @@ func FuzzStoredValues(f *testing.F) {
 		f.Add(uint8(i), uint8(i), []byte{0, 9, 2, 0, 1, 200, 200})
 	}
 	f.Fuzz(func(t *testing.T, format, entry uint8, value []byte) {
-		b, h := build(formats()[names[int(format)%len(names)]]), newHarness(t)
+		b, h := formats()[names[int(format)%len(names)]], newHarness(t)
 		h.must(h.open(b, task.Config{}))
 		h.firstHalf()
 		h.settle()

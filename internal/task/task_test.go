@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -105,7 +106,7 @@ func (h *harness) open(b *topology.Builder, cfg task.Config) error {
 	var err error
 	cfg.Plan, err = plan.Compile((*plan.Graph)(b), "app")
 	h.must(err)
-	cfg.Layout, err = cfg.Plan.Layout(map[string]int32{"in": 1})
+	cfg.Layout, err = cfg.Plan.Layout(map[string]int32{"in": 1, "rows": 1})
 	h.must(err)
 	if cfg.Memory == 0 {
 		cfg.Memory = 1 << 28
@@ -118,17 +119,24 @@ func (h *harness) open(b *topology.Builder, cfg task.Config) error {
 	return h.reopen()
 }
 
+func (h *harness) feed(topic string) *feed {
+	if h.feeds[topic] == nil {
+		h.feeds[topic] = &feed{}
+	}
+	return h.feeds[topic]
+}
+
 func (h *harness) reopen() error {
 	for _, t := range h.tasks {
 		t.Close()
 	}
 	h.tasks = nil
 	for _, stage := range h.plan.Stages {
-		topic := stage.Inputs[0].Topic
-		if h.feeds[topic] == nil {
-			h.feeds[topic] = &feed{}
+		var feeds []task.Feed
+		for _, in := range stage.Inputs {
+			feeds = append(feeds, h.feed(in.Topic))
 		}
-		t, err := h.set.Open(stage, 0, []task.Feed{h.feeds[topic]}, []int64{-1}, func(int) int64 { return 0 }, now)
+		t, err := h.set.Open(stage, 0, feeds, slices.Repeat([]int64{-1}, len(feeds)), func(int) int64 { return 0 }, now)
 		if err != nil {
 			return err
 		}
