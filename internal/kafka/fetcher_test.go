@@ -25,7 +25,7 @@ func noError(t testing.TB, err error) {
 	}
 }
 
-func connect(t *testing.T, brokers, group string, fetchBytes int64) *Client {
+func connect(t testing.TB, brokers, group string, fetchBytes int64) *Client {
 	c, err := NewClient(Config{
 		Options: []kgo.Opt{kgo.SeedBrokers(strings.Split(brokers, ",")...)}, Group: group, InstanceID: "one",
 		SessionTimeout: 30 * time.Second, ReplicationFactor: -1, FetchBytes: fetchBytes,
