@@ -61,10 +61,7 @@ func (k *cluster) list(ctx context.Context, list lister, topics ...string) (kadm
 	}
 	ctx, cancel := k.step(ctx)
 	defer cancel()
-	offsets, err := list(ctx, topics...)
-	if err == nil {
-		err = offsets.Error()
-	}
+	offsets, err := patiently(ctx, func() (kadm.ListedOffsets, error) { return list(ctx, topics...) })
 	if err != nil {
 		return nil, fmt.Errorf("list the offsets of %v: %w", topics, err)
 	}
@@ -93,7 +90,7 @@ func (k *cluster) awaitStableOffsets(ctx context.Context, group string) error {
 	if err := k.await(ctx, "the last transaction of "+group+" has ended", func(ctx context.Context) bool {
 		offsets, err := k.admin.FetchOffsets(kadm.RequireStable(ctx), group)
 		failure = cmp.Or(err, offsets.Error())
-		return ctx.Err() == nil && !errors.Is(failure, kerr.UnstableOffsetCommit)
+		return ctx.Err() == nil && (!kerr.IsRetriable(failure) || errors.Is(failure, kerr.UnknownTopicOrPartition))
 	}); err != nil {
 		return err
 	}
@@ -152,17 +149,11 @@ func checkName(flag, name string) error {
 func (k *cluster) application(ctx context.Context, id string) (*application, error) {
 	ctx, cancel := k.step(ctx)
 	defer cancel()
-	groups, err := k.admin.DescribeGroups(ctx, id)
-	if err == nil {
-		err = groups.Error()
-	}
+	groups, err := patiently(ctx, func() (kadm.DescribedGroups, error) { return k.admin.DescribeGroups(ctx, id) })
 	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
 		return nil, fmt.Errorf("describe group %s: %w", id, err)
 	}
-	offsets, err := k.admin.FetchOffsets(ctx, id)
-	if err == nil {
-		err = offsets.Error()
-	}
+	offsets, err := patiently(ctx, func() (kadm.OffsetResponses, error) { return k.admin.FetchOffsets(ctx, id) })
 	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
 		return nil, fmt.Errorf("fetch the offsets of group %s: %w", id, err)
 	}

@@ -151,10 +151,7 @@ func (p resetPlan) apply(ctx context.Context, k *cluster, app *application) erro
 		progress := wire.Progress{Watermark: wire.NoTime, Holder: -1}
 		offsets.Add(kadm.Offset{Topic: m.Topic, Partition: m.Partition, At: m.To, LeaderEpoch: -1, Metadata: progress.String()})
 	}
-	committed, err := k.admin.CommitOffsets(step, app.id, offsets)
-	if err == nil {
-		err = committed.Error()
-	}
+	_, err := patiently(step, func() (kadm.OffsetResponses, error) { return k.admin.CommitOffsets(step, app.id, offsets) })
 	if errors.Is(err, kerr.UnknownMemberID) || errors.Is(err, kerr.IllegalGeneration) || errors.Is(err, kerr.RebalanceInProgress) {
 		return running(app.id)
 	}
@@ -173,10 +170,7 @@ func (p resetPlan) deleteState(ctx context.Context, k *cluster, app *application
 	// Kafka drops a deleted topic's offsets too, but in its own time.
 	stale := app.offsets.Partitions()
 	maps.DeleteFunc(stale, func(topic string, _ map[int32]struct{}) bool { return !slices.Contains(p.Delete, topic) })
-	dropped, err := k.admin.DeleteOffsets(step, app.id, stale)
-	if err == nil {
-		err = dropped.Error()
-	}
+	_, err := patiently(step, func() (kadm.DeleteOffsetsResponses, error) { return k.admin.DeleteOffsets(step, app.id, stale) })
 	if err != nil {
 		return fmt.Errorf("delete the offsets of internal topics: %w", err)
 	}
