@@ -24,6 +24,7 @@ type restorer struct {
 	batch     disk.Batch
 	copies    []*copySet
 	global    *copySet
+	queue     restoreQueue
 	retry     backoff
 	flushedAt int64
 	sweptAt   int64
@@ -36,11 +37,13 @@ type copySet struct {
 	active  bool
 	opening opening
 	mirrors []*mirror
+	queued  bool // behind other large restores
 	began   int64
 }
 
 func newRestorer(in *Instance) *restorer {
-	return &restorer{Instance: in, batch: in.Disk.NewBatch(), sweptAt: in.Host.Now()}
+	queue := restoreQueue{large: in.Memory.Restore / bytesPerOffset}
+	return &restorer{Instance: in, batch: in.Disk.NewBatch(), queue: queue, sweptAt: in.Host.Now()}
 }
 
 func (r *restorer) run(ctx context.Context) error {
@@ -49,20 +52,29 @@ func (r *restorer) run(ctx context.Context) error {
 	for err == nil && ctx.Err() == nil {
 		var worked bool
 		if worked, err = r.step(ctx); err == nil && !worked {
-			deadline := r.sweptAt + sweepInterval
-			if r.retry.until > 0 {
-				deadline = r.retry.until
-			}
-			if r.batch.Size() > 0 {
-				deadline = min(deadline, r.flushedAt+flushInterval)
-			}
-			r.wakeRestorer.Wait(ctx, deadline)
+			r.wait(ctx)
 		}
 	}
 	if err != nil {
 		return err
 	}
 	return r.flush()
+}
+
+func (r *restorer) wait(ctx context.Context) {
+	deadline := r.sweptAt + sweepInterval
+	if r.retry.until > 0 {
+		deadline = r.retry.until
+	}
+	if r.batch.Size() > 0 {
+		deadline = min(deadline, r.flushedAt+flushInterval)
+	}
+	if r.queue.waiting {
+		deadline = min(deadline, r.queue.reviewedAt+queueReview)
+	}
+	began := r.Host.Now()
+	r.wakeRestorer.Wait(ctx, deadline)
+	r.queue.idle += r.Host.Now() - began
 }
 
 func (r *restorer) each(f func(*mirror)) {
@@ -84,6 +96,8 @@ func (r *restorer) step(ctx context.Context) (worked bool, err error) {
 	if err := r.reconcile(ctx); err != nil {
 		return false, err
 	}
+	began := r.Host.Now()
+	r.queue.admit(r.copies, began)
 	sets := r.sets()
 	// Standbys give way to tasks that wait to run.
 	slices.SortStableFunc(sets, func(a, b *copySet) int { return b.urgency() - a.urgency() })
@@ -91,6 +105,9 @@ func (r *restorer) step(ctx context.Context) (worked bool, err error) {
 	for _, c := range sets {
 		if urgent && c.urgency() == 0 {
 			break
+		}
+		if c.queued {
+			continue
 		}
 		for _, m := range c.mirrors {
 			moved, err := r.pull(c, m)
@@ -106,6 +123,9 @@ func (r *restorer) step(ctx context.Context) (worked bool, err error) {
 	}
 	if now := r.Host.Now(); arrived || now >= r.flushedAt+flushInterval {
 		err = r.flush()
+	}
+	if !urgent { // busy standbys must not hide that the queue's head is stuck
+		r.queue.idle += r.Host.Now() - began
 	}
 	if err == nil {
 		r.publish()
@@ -184,6 +204,7 @@ func (r *restorer) stop(sets []*copySet) {
 func (r *restorer) publish() {
 	now := r.Host.Now()
 	var done []*copySet
+	var estimate forecast
 	r.mu.Lock()
 	if progress, complete := r.global.progress(now); !r.globalsLoaded {
 		if r.globals, r.globalsLoaded = progress, complete; complete {
@@ -196,7 +217,8 @@ func (r *restorer) publish() {
 			continue
 		}
 		var complete bool
-		if s.restore, complete = c.progress(now); c.active && complete {
+		s.restore, complete = c.progress(now)
+		if s.restore.TimeLeft = estimate.timeLeft(c, s.restore); c.active && complete {
 			s.phase, s.opening, done = restored, c.opening, append(done, c)
 		}
 		// A standby that has once drawn level can do so again.

@@ -35,7 +35,7 @@ func (r *restorer) begin(ctx context.Context, wanted []*copySet) error {
 			c.mirrors = append(c.mirrors, r.mirror(p, p, start[0], end[0]))
 			start, end = start[1:], end[1:]
 		}
-		c.began, r.copies = r.Host.Now(), append(r.copies, c)
+		c.queued, c.began, r.copies = r.queue.isLarge(c), r.Host.Now(), append(r.copies, c)
 	}
 	if len(settled) < len(wanted) {
 		return errPending
