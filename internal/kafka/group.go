@@ -74,6 +74,9 @@ func (c *Client) Sync(ctx context.Context, m cluster.Membership, shares []cluste
 	if err == nil {
 		err = kerr.ErrorForCode(resp.ErrorCode)
 	}
+	if errors.Is(err, kerr.UnknownServerError) { // all that Kafka says when it cannot store the assignment
+		err = fmt.Errorf("%w; in a large group, raise max.message.bytes of the topic __consumer_offsets", err)
+	}
 	if err != nil || len(resp.MemberAssignment) == 0 {
 		return nil, explain("syncing group "+c.cfg.Group, err)
 	}
