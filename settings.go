@@ -82,7 +82,7 @@ func (s *settings) kafkaConfig(cfg runtime.Config) kafka.Config {
 	return kafka.Config{
 		Options: s.kgoOptions(), Group: cfg.Plan.AppID, InstanceID: cfg.InstanceID,
 		SessionTimeout: time.Duration(cfg.SessionTimeout) * time.Millisecond, ReplicationFactor: s.replication,
-		FetchBytes: cfg.Memory.Fetch, FetchPause: time.Duration(min(cfg.CommitInterval/4, 25)) * time.Millisecond,
+		FetchBytes: cfg.Memory.Fetch, FetchPause: time.Duration(min(cfg.CommitInterval/10, 25)) * time.Millisecond,
 		Now: new(runtime.RealHost).Now, Logger: cfg.Logger,
 	}
 }
