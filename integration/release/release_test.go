@@ -16,6 +16,8 @@ import (
 const (
 	module  = "github.com/panestream/panestream"
 	version = "v0.0.1"
+	// goFlags match those of .ci/run, whose build cache then serves here too.
+	goFlags = "GOFLAGS=-modcacherw -trimpath -gcflags=all=-dwarf=false"
 )
 
 // A shell runs commands in one directory, with additions to the environment.
@@ -57,7 +59,7 @@ func asProxy(cache string) string { return "file://" + filepath.Join(cache, "cac
 func newUser(t *testing.T, root, cache string, env ...string) shell {
 	user := shell{t, t.TempDir(), []string{
 		"GOMODCACHE=" + cache, "GOBIN=" + t.TempDir(), "GOSUMDB=off", "GOWORK=off", "GOTOOLCHAIN=local", "CGO_ENABLED=0",
-		"GOFLAGS=-mod=mod -modcacherw -trimpath -buildvcs=false", "GIT_ALLOW_PROTOCOL=file", "GOPRIVATE=", "GONOPROXY=",
+		goFlags + " -mod=mod -buildvcs=false", "GIT_ALLOW_PROTOCOL=file", "GOPRIVATE=", "GONOPROXY=",
 	}}.with(env...)
 	if err := os.CopyFS(user.dir, os.DirFS(filepath.Join(root, "examples", "flights"))); err != nil {
 		t.Fatal(err)
@@ -72,7 +74,7 @@ func useRelease(user shell) {
 	if out := user.run("go", "run", "."); !strings.Contains(strings.ReplaceAll(out, ",", ""), "265801") {
 		user.t.Errorf("the example did not report January's total delay:\n%s", out)
 	}
-	user.with("GOFLAGS=-modcacherw -trimpath").run("go", "install", module+"/cmd/panestream@"+version)
+	user.with(goFlags).run("go", "install", module+"/cmd/panestream@"+version)
 	if got := user.run(filepath.Join(user.run("go", "env", "GOBIN"), "panestream"), "version"); got != "panestream "+version {
 		user.t.Errorf("the command says it is %q", got)
 	}
