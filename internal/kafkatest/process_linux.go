@@ -6,5 +6,9 @@ import (
 )
 
 // DieWithTest has the command killed even if the test binary ends without its
-// clean-up, as it does on a timeout.
-func DieWithTest(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }
+// clean-up, as it does on a timeout. The command gets its own process group:
+// the kernel hangs up on a whole group that loses its shell while a member is
+// frozen.
+func DieWithTest(cmd *exec.Cmd) {
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
+}
