@@ -14,6 +14,7 @@ import (
 
 	"github.com/panestream/panestream/internal/cluster"
 	"github.com/panestream/panestream/internal/kafkatest"
+	"github.com/panestream/panestream/internal/wire"
 )
 
 func TestFailingFetchesAreShownAndLoggedOnceUntilTheyHeal(t *testing.T) {
@@ -40,6 +41,23 @@ func TestFailingFetchesAreShownAndLoggedOnceUntilTheyHeal(t *testing.T) {
 	if c.Close(); strings.Count(log.String(), "\n") != 1 || !strings.Contains(log.String(), "KAFKA_STORAGE_ERROR") {
 		t.Errorf("logged:\n%s", log.String())
 	}
+}
+
+func TestAFeedThatReadsNothingForgetsAFailureOnceItHasALeader(t *testing.T) {
+	k, _ := kafkatest.Faulty(t)
+	topic := k.Topic("log", 1)
+	c := connect(t, k.Brokers(), "group", 1<<20)
+	meta, err := c.Describe(t.Context(), []string{topic})
+	noError(t, err)
+	fd := c.Feed(cluster.FeedSpec{Partition: wire.Partition{Topic: topic}, TopicID: meta.Topics[topic].ID, Wake: func() {}}).(*feed)
+	fd.fetcher.mu.Lock()
+	fd.fetcher.failed(fd, kerr.LeaderNotAvailable)
+	recorded := fd.failure.Reason
+	fd.fetcher.mu.Unlock()
+	if recorded != "LEADER_NOT_AVAILABLE" {
+		t.Fatalf("the failure is %q", recorded)
+	}
+	kafkatest.Eventually(t, "it is forgotten", func() bool { return fd.Failure() == cluster.FetchFailure{} })
 }
 
 func TestLeaveReportsTheMembersOwnError(t *testing.T) {
