@@ -26,8 +26,10 @@ func StateDir(path string) Option {
 
 // CommitInterval sets the time from the end of one commit to the start of the
 // next, and so how long results wait to become visible. A worker that is idle
-// counts the commit's own time towards it. It never changes what results are.
-// The default is 100 ms. Nothing is committed while nothing changes.
+// counts the commit's own time towards it, and commits at once the results that
+// follow an interval without any, which at most doubles the commits. It never
+// changes what results are. The default is 100 ms. Nothing is committed while
+// nothing changes.
 func CommitInterval(d time.Duration) Option {
 	return bounded("CommitInterval", d, time.Millisecond, year, func(s *settings) { s.CommitInterval = d.Milliseconds() })
 }

@@ -17,10 +17,10 @@ const generationPause = 20
 // commit makes the tasks' work durable, or else drops it. It returns only the
 // errors that end the run.
 func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
-	began := w.Host.Now()
+	began, results := w.Host.Now(), w.set.HasResults()
 	c := w.set.Prepare(began)
 	if c == nil {
-		w.commitAt, w.idleCommitAt = began+w.CommitInterval, began+w.CommitInterval
+		w.pace.skipped(began)
 		return false, nil
 	}
 	ends, err := w.transact(ctx, c)
@@ -40,9 +40,7 @@ func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
 	now := w.Host.Now()
 	w.retry.succeeded()
 	clear(w.told)
-	// A busy worker needs the whole interval to process. For an idle one, the time
-	// that the commit took counts towards it, so that results wait no longer than it.
-	w.commitAt, w.idleCommitAt = now+w.CommitInterval, max(began+w.CommitInterval, now+(w.CommitInterval+1)/2)
+	w.pace.committed(began, now, results)
 	w.Observer.Committed(time.Duration(now-began)*time.Millisecond, counts)
 	w.warnOfRetention(counts.Oldest, now)
 	return true, nil

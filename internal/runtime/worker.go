@@ -42,22 +42,21 @@ type worker struct {
 
 	told map[string]task.TopicInfo // what the set has heard of topics since its last commit
 
-	producer     cluster.Producer
-	limitsKnown  int // the catalog's count of changes when the producer was made
-	retry        backoff
-	batch        disk.Batch
-	commitAt     int64 // the earliest that the next commit is due
-	idleCommitAt int64 // the same, for a worker that has nothing else to do
-	reportedAt   int64
-	unreported   bool
-	markedAt     int64
+	producer    cluster.Producer
+	limitsKnown int // the catalog's count of changes when the producer was made
+	retry       backoff
+	batch       disk.Batch
+	pace        pace
+	reportedAt  int64
+	unreported  bool
+	markedAt    int64
 }
 
 func newWorker(in *Instance, index int) *worker {
 	w := &worker{
 		Instance: in, index: index, wake: in.Host.NewSignal(), batch: in.Disk.NewBatch(),
 		readers: map[wire.Partition]disk.Reader{}, globals: map[string]disk.Reader{},
-		described: in.Host.NewSignal(), told: map[string]task.TopicInfo{},
+		described: in.Host.NewSignal(), told: map[string]task.TopicInfo{}, pace: pace{interval: in.CommitInterval},
 	}
 	for _, topic := range in.Plan.Globals {
 		w.globals[topic] = in.Disk.Reader(GlobalTable(topic))
@@ -126,7 +125,7 @@ func (w *worker) step(ctx context.Context) (worked bool, err error) {
 		return false, err
 	}
 	now := w.Host.Now()
-	if w.due(now) || !worked && w.set.Changed() && now >= w.idleCommitAt {
+	if w.due(now) || !worked && w.set.Changed() && w.pace.dueWhenIdle(now, w.set.HasResults()) {
 		committed, err := w.commit(ctx)
 		if err != nil {
 			return false, err
@@ -160,7 +159,7 @@ func (w *worker) connect(ctx context.Context) error {
 }
 
 func (w *worker) due(now int64) bool {
-	return w.set.Urgent() || w.set.Changed() && now >= w.commitAt
+	return w.set.Urgent() || w.set.Changed() && now >= w.pace.busyAt
 }
 
 func (w *worker) process() (worked bool, err error) {
@@ -197,7 +196,7 @@ func (w *worker) deadline() int64 {
 	}
 	now, deadline := w.Host.Now(), wire.EndOfTime
 	if w.set.Changed() {
-		deadline = max(min(w.commitAt, w.idleCommitAt), now+1)
+		deadline = max(min(w.pace.busyAt, w.pace.idleAt), now+1)
 	}
 	for _, j := range w.jobs {
 		if deadline = min(deadline, j.task.Deadline()); j.leaveBy != 0 {
@@ -237,7 +236,7 @@ func (w *worker) reconcile() error {
 		if j.worker == w && !w.stopping {
 			j.leaveBy = 0
 		} else if j.leaveBy == 0 {
-			j.leaveBy, w.commitAt = now+leaveTimeout, now
+			j.leaveBy, w.pace.busyAt = now+leaveTimeout, now
 		}
 	}
 	active, mine := 0, 0

@@ -45,6 +45,11 @@ func (s *Set) SetMemory(bytes int64) { s.pool.Size = bytes }
 // Changed reports whether anything is uncommitted.
 func (s *Set) Changed() bool { return slices.ContainsFunc(s.tasks, (*Task).Changed) }
 
+// HasResults reports whether records for other topics wait for a commit.
+func (s *Set) HasResults() bool {
+	return slices.ContainsFunc(s.tasks, func(t *Task) bool { return !t.ctx.Outbox.Empty() })
+}
+
 // Urgent reports that a commit is needed now, ahead of the interval.
 func (s *Set) Urgent() bool {
 	full := s.pool.Full()
