@@ -81,6 +81,9 @@ func (d *Dir) load(files vfs.FS, memory int64) (_ *DB, err error) {
 		},
 	}
 	db.options.Levels[0].FilterPolicy = bloom.FilterPolicy(10) // the levels below inherit it
+	// A closing window makes table after table of tombstones, and Pebble would rewrite
+	// all that lies under each, one at a time. Ordinary compactions take them together.
+	db.options.Experimental.TombstoneDenseCompactionThreshold = -1
 	db.options.EnsureDefaults()
 	defer func() {
 		if cause := recover(); cause != nil {
