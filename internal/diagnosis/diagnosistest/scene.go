@@ -2,6 +2,7 @@
 package diagnosistest
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -116,14 +117,18 @@ func (s *Scene) Move(stage string, partition int32) *runtime.TaskStatus {
 	return t
 }
 
-// Settle brings the tasks' watermarks in line with their inputs, publishes those
-// of the sources, and returns the snapshot.
+// Settle returns a snapshot in which the tasks' watermarks follow their inputs and
+// those of the sources are published. It only reads the scene, since scrapes and
+// requests call it concurrently.
 func (s *Scene) Settle() *diagnosis.Snapshot {
 	settled := s.Snapshot
-	for _, t := range s.Tasks {
+	settled.Tasks, settled.Peers = slices.Clone(s.Tasks), slices.Clone(s.Peers)
+	for i := range settled.Tasks {
+		t := &settled.Tasks[i]
 		if t.Running == nil {
 			continue
 		}
+		t.Running = new(*t.Running)
 		t.Running.Watermark = wire.EndOfTime
 		for _, in := range t.Running.Inputs {
 			if t.Running.Watermark = min(t.Running.Watermark, in.Watermark); in.Topic != Repartition {
