@@ -1,3 +1,3 @@
-// Package tools pins the programs that check the repository, and holds the tests
+// Package tools holds the programs that check the repository, and the tests
 // that need libraries which panestream's users should not have to download.
 package tools
