@@ -103,11 +103,11 @@ func TestALargeTaskKeepsRunningWhileItsHeirWarmsUp(t *testing.T) {
 	before := w.awaitSpread(1)
 
 	w.BytesPerSecond = 1 << 20
-	heir := w.start(panestream.WarmUpLag(100))
-	heir.awaitLog("incoming=1")
+	successor := w.start(panestream.WarmUpLag(100))
+	successor.awaitLog("incoming=1")
 	w.sendAll("x@10=arm")
 	w.settle()
-	if copied, now := heir.metric("restored_records_total"), w.awaitSpread(1); copied >= values/2 || !maps.Equal(now, before) {
+	if copied, now := successor.metric("restored_records_total"), w.awaitSpread(1); copied >= values/2 || !maps.Equal(now, before) {
 		t.Errorf("the input was committed only after %v entries were copied; the owners are %v", copied, now)
 	}
 	w.awaitSpread(2)

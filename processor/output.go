@@ -2,15 +2,15 @@ package processor
 
 import (
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/keyed"
 	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/processing"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 )
 
 // An Output is one of a processor's streams, which topology.Output returns. What
 // is emitted has the key at hand.
-type Output[R any] keyed.Port
+type Output[R any] processing.Port
 
 // NewOutput declares an output without retractions. Its name is only for descriptions and errors.
 func NewOutput[R, K, V any](p *Processor[K, V], name string) Output[R] {
@@ -26,22 +26,22 @@ func NewRetractingOutput[R, K, V any](p *Processor[K, V], name string) Output[R]
 }
 
 func newOutput[R, K, V any](p *Processor[K, V], name string, retracts bool) Output[R] {
-	return Output[R](keyed.NewPort(p.definition().Declare(&keyed.Slot{
-		Kind: keyed.Output, Name: name, Retracts: retracts, Connect: func(site *flow.Site, port int) any { return flow.Out[R](site, port) },
+	return Output[R](processing.NewPort(p.definition().Declare(&processing.Slot{
+		Kind: processing.Output, Name: name, Retracts: retracts, Connect: func(site *flow.Site, port int) any { return flow.Out[R](site, port) },
 	})))
 }
 
 // Emit passes a value on, with the event time at hand and a record's headers.
 // Later steps may keep the value, so do not change it afterwards.
 func (o Output[R]) Emit(c *Context, value R) {
-	keyed.Emit(c.machine(), keyed.Port(o).Slot(), value, nil)
+	processing.Emit(c.machine(), processing.Port(o).Slot(), value, nil)
 }
 
 // Forward emits a record's value with its Time, Headers, Window, Pane and Retraction. A zero
 // Time is the context's; an earlier one fails, since the watermark may have
 // passed it. The key stays the one at hand: use topology.Rekey to change it.
 func Forward[K, R any](c *Context, o Output[R], r Record[K, R]) {
-	keyed.Emit(c.machine(), keyed.Port(o).Slot(), r.Value, func(m *flow.Meta) {
+	processing.Emit(c.machine(), processing.Port(o).Slot(), r.Value, func(m *flow.Meta) {
 		if !r.Time.IsZero() && !r.Time.Equal(c.Time()) {
 			m.Time = operator.CheckTime(r.Time)
 		}

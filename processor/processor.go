@@ -23,26 +23,26 @@ import (
 	"errors"
 	"time"
 
-	"github.com/panestream/panestream/internal/keyed"
+	"github.com/panestream/panestream/internal/processing"
 	"github.com/panestream/panestream/internal/wire"
 )
 
 // A Processor declares a step over keys K and values V. It holds no state
 // itself, and may be placed more than once, under different names.
-type Processor[K, V any] keyed.Definition[K, Record[K, V]]
+type Processor[K, V any] processing.Definition[K, Record[K, V]]
 
 // New returns a processor with nothing declared.
 func New[K, V any]() *Processor[K, V] { return &Processor[K, V]{} }
 
-func (p *Processor[K, V]) definition() *keyed.Definition[K, Record[K, V]] {
-	return (*keyed.Definition[K, Record[K, V]])(p)
+func (p *Processor[K, V]) definition() *processing.Definition[K, Record[K, V]] {
+	return (*processing.Definition[K, Record[K, V]])(p)
 }
 
 // OnRecord sets the function that handles each record, in the order of arrival.
 // It is given late records too, and retractions unless there is OnRetraction.
 func (p *Processor[K, V]) OnRecord(handle func(c *Context, r Record[K, V]) error) {
 	if handle != nil {
-		p.definition().OnRecord(func(m *keyed.Machine, r Record[K, V]) error { return handle((*Context)(m), r) })
+		p.definition().OnRecord(func(m *processing.Machine, r Record[K, V]) error { return handle((*Context)(m), r) })
 	}
 }
 
@@ -51,15 +51,15 @@ func (p *Processor[K, V]) OnRecord(handle func(c *Context, r Record[K, V]) error
 // since it would most likely take them for more records.
 func (p *Processor[K, V]) OnRetraction(handle func(c *Context, r Record[K, V]) error) {
 	if handle != nil {
-		p.definition().OnRetraction(func(m *keyed.Machine, r Record[K, V]) error { return handle((*Context)(m), r) })
+		p.definition().OnRetraction(func(m *processing.Machine, r Record[K, V]) error { return handle((*Context)(m), r) })
 	}
 }
 
 // A Context is the record or timer at hand. It is valid only until the function
 // that is given it returns, and only on that goroutine.
-type Context keyed.Machine
+type Context processing.Machine
 
-func (c *Context) machine() *keyed.Machine { return (*keyed.Machine)(c) }
+func (c *Context) machine() *processing.Machine { return (*processing.Machine)(c) }
 
 // Time returns the event time of the record or timer, which its outputs inherit.
 func (c *Context) Time() time.Time { return time.UnixMilli(c.machine().Time()).UTC() }

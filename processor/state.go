@@ -8,8 +8,8 @@ import (
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/intact"
-	"github.com/panestream/panestream/internal/keyed"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/processing"
 	"github.com/panestream/panestream/internal/view"
 )
 
@@ -19,24 +19,24 @@ import (
 // changing one that was read changes nothing until it is written back.
 type State[T any] interface {
 	// Queried is for package topology.
-	Queried() keyed.Queried[T]
+	Queried() processing.Queried[T]
 }
 
 // A StateOption changes how state is kept.
-type StateOption struct{ apply func(*keyed.Slot) error }
+type StateOption struct{ apply func(*processing.Slot) error }
 
 // TTL makes a value, a whole list, or each item of a map expire this long after
 // the latest event time at which it was written. Records and timers from that
 // time on do not see it, and it is deleted when the watermark gets there. A late
 // record reads and writes as of the watermark. Without it, state is kept for ever.
 func TTL(ttl time.Duration) StateOption {
-	return StateOption{func(s *keyed.Slot) (err error) {
-		s.TTL, err = pane.Millis("the time to live", ttl, time.Millisecond)
+	return StateOption{func(s *processing.Slot) (err error) {
+		s.TTL, err = millis.FromDuration("the time to live", ttl, time.Millisecond)
 		return err
 	}}
 }
 
-func declare[K, V any](p *Processor[K, V], slot *keyed.Slot, options []StateOption, errs ...error) *keyed.Slot {
+func declare[K, V any](p *Processor[K, V], slot *processing.Slot, options []StateOption, errs ...error) *processing.Slot {
 	for _, option := range options {
 		if option.apply != nil {
 			errs = append(errs, option.apply(slot))
@@ -52,26 +52,26 @@ func formatOf[T any](c codec.Codec[T]) string {
 	return c.Format()
 }
 
-func queried[T any](slot *keyed.Slot, values codec.Codec[T]) keyed.Queried[T] {
-	return keyed.Queried[T]{Slot: slot, Decode: func(_, data []byte) T { return view.Decode(values, data) }}
+func queried[T any](slot *processing.Slot, values codec.Codec[T]) processing.Queried[T] {
+	return processing.Queried[T]{Slot: slot, Decode: func(_, data []byte) T { return view.Decode(values, data) }}
 }
 
-func get[T any](s *keyed.State, item []byte, values codec.Codec[T]) (value T, ok bool) {
+func get[T any](s *processing.State, item []byte, values codec.Codec[T]) (value T, ok bool) {
 	if data := s.Get(item); data != nil {
-		return keyed.Decode(s, values, data), true
+		return processing.Decode(s, values, data), true
 	}
 	return value, false
 }
 
 // A Value keeps one T for each key.
 type Value[T any] struct {
-	slot   *keyed.Slot
+	slot   *processing.Slot
 	values codec.Codec[T]
 }
 
 // NewValue declares a value.
 func NewValue[T, K, V any](p *Processor[K, V], name string, values codec.Codec[T], options ...StateOption) Value[T] {
-	slot := &keyed.Slot{Kind: keyed.Value, Name: name, Format: formatOf(values)}
+	slot := &processing.Slot{Kind: processing.Value, Name: name, Format: formatOf(values)}
 	return Value[T]{declare(p, slot, options, need(values != nil, "codec"), intact.Storable(values)), values}
 }
 
@@ -83,32 +83,32 @@ func (v Value[T]) Get(c *Context) (value T, ok bool) {
 // Set replaces the key's value.
 func (v Value[T]) Set(c *Context, value T) {
 	s := c.machine().State(v.slot)
-	s.Put(nil, keyed.EncodeValue(s, v.values, value))
+	s.Put(nil, processing.EncodeValue(s, v.values, value))
 }
 
 // Clear deletes the key's value.
 func (v Value[T]) Clear(c *Context) { c.machine().State(v.slot).Delete(nil) }
 
 // Queried implements [State].
-func (v Value[T]) Queried() keyed.Queried[T] { return queried(v.slot, v.values) }
+func (v Value[T]) Queried() processing.Queried[T] { return queried(v.slot, v.values) }
 
 // A List keeps a sequence of T for each key. Appending never rewrites what is
 // there, and a list need not fit in memory.
 type List[T any] struct {
-	slot   *keyed.Slot
+	slot   *processing.Slot
 	values codec.Codec[T]
 }
 
 // NewList declares a list.
 func NewList[T, K, V any](p *Processor[K, V], name string, values codec.Codec[T], options ...StateOption) List[T] {
-	slot := &keyed.Slot{Kind: keyed.List, Name: name, Format: formatOf(values)}
+	slot := &processing.Slot{Kind: processing.List, Name: name, Format: formatOf(values)}
 	return List[T]{declare(p, slot, options, need(values != nil, "codec"), intact.Storable(values)), values}
 }
 
 // Append adds a value to the end of the key's list.
 func (l List[T]) Append(c *Context, value T) {
 	s := c.machine().State(l.slot)
-	s.Append(keyed.EncodeValue(s, l.values, value))
+	s.Append(processing.EncodeValue(s, l.values, value))
 }
 
 // Len returns the length of the key's list.
@@ -120,7 +120,7 @@ func (l List[T]) All(c *Context) iter.Seq[T] {
 	return func(yield func(T) bool) {
 		s := c.machine().State(l.slot)
 		for data := range s.Values() {
-			if !yield(keyed.Decode(s, l.values, data)) {
+			if !yield(processing.Decode(s, l.values, data)) {
 				return
 			}
 		}
@@ -131,11 +131,11 @@ func (l List[T]) All(c *Context) iter.Seq[T] {
 func (l List[T]) Clear(c *Context) { c.machine().State(l.slot).Delete(nil) }
 
 // Queried implements [State].
-func (l List[T]) Queried() keyed.Queried[T] { return queried(l.slot, l.values) }
+func (l List[T]) Queried() processing.Queried[T] { return queried(l.slot, l.values) }
 
 // A Map keeps items for each key. Each item is stored, and expires, by itself.
 type Map[I, T any] struct {
-	slot   *keyed.Slot
+	slot   *processing.Slot
 	ids    codec.Codec[I]
 	values codec.Codec[T]
 }
@@ -148,26 +148,26 @@ type Item[I, T any] struct {
 
 // NewMap declares a map. Two ids are the same when their encodings are equal.
 func NewMap[I, T, K, V any](p *Processor[K, V], name string, ids codec.Codec[I], values codec.Codec[T], options ...StateOption) Map[I, T] {
-	slot := &keyed.Slot{Kind: keyed.Map, Name: name, Format: formatOf(ids) + " to " + formatOf(values)}
+	slot := &processing.Slot{Kind: processing.Map, Name: name, Format: formatOf(ids) + " to " + formatOf(values)}
 	return Map[I, T]{declare(p, slot, options, need(ids != nil, "id codec"), need(values != nil, "value codec"), intact.Storable(values)), framing.For(ids, framing.LookUp, ""), values}
 }
 
 // Get returns an item of the key's map, or the zero T and false.
 func (m Map[I, T]) Get(c *Context, id I) (value T, ok bool) {
 	s := c.machine().State(m.slot)
-	return get(s, keyed.Encode(s, m.ids, id), m.values)
+	return get(s, processing.Encode(s, m.ids, id), m.values)
 }
 
 // Set adds or replaces an item.
 func (m Map[I, T]) Set(c *Context, id I, value T) {
 	s := c.machine().State(m.slot)
-	s.Put(flow.Encode(nil, m.ids, id, "id"), keyed.EncodeValue(s, m.values, value))
+	s.Put(flow.Encode(nil, m.ids, id, "id"), processing.EncodeValue(s, m.values, value))
 }
 
 // Delete removes an item, if it is there.
 func (m Map[I, T]) Delete(c *Context, id I) {
 	s := c.machine().State(m.slot)
-	s.Delete(keyed.Encode(s, m.ids, id))
+	s.Delete(processing.Encode(s, m.ids, id))
 }
 
 // All reads the key's items in the order of their encoded ids. It brings them
@@ -177,7 +177,7 @@ func (m Map[I, T]) All(c *Context) iter.Seq2[I, T] {
 	return func(yield func(I, T) bool) {
 		s := c.machine().State(m.slot)
 		for _, id := range s.IDs() {
-			if value, ok := get(s, id, m.values); ok && !yield(keyed.Decode(s, m.ids, id), value) {
+			if value, ok := get(s, id, m.values); ok && !yield(processing.Decode(s, m.ids, id), value) {
 				return
 			}
 		}
@@ -193,8 +193,8 @@ func (m Map[I, T]) Clear(c *Context) {
 }
 
 // Queried implements [State].
-func (m Map[I, T]) Queried() keyed.Queried[Item[I, T]] {
-	return keyed.Queried[Item[I, T]]{Slot: m.slot, Decode: func(id, data []byte) Item[I, T] {
+func (m Map[I, T]) Queried() processing.Queried[Item[I, T]] {
+	return processing.Queried[Item[I, T]]{Slot: m.slot, Decode: func(id, data []byte) Item[I, T] {
 		return Item[I, T]{view.Decode(m.ids, id), view.Decode(m.values, data)}
 	}}
 }

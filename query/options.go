@@ -8,7 +8,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/panestream/panestream/internal/clocking"
+	"github.com/panestream/panestream/internal/watermarking"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -43,10 +43,10 @@ func newRequest(options []Option) (request, error) {
 func Between(from, to time.Time) Option {
 	return Option{func(r *request) error {
 		if !from.IsZero() {
-			r.from = clocking.Millis(from)
+			r.from = watermarking.Millis(from)
 		}
 		if !to.IsZero() {
-			r.to = clocking.Millis(to)
+			r.to = watermarking.Millis(to)
 		}
 		if r.to < r.from {
 			return fmt.Errorf("the range ends at %v, before its start at %v; swap them", to, from)
@@ -59,7 +59,7 @@ func Between(from, to time.Time) Option {
 // [ErrForgotten] if the table's KeepHistory does not reach back so far.
 func AsOf(at time.Time) Option {
 	return Option{func(r *request) error {
-		r.asOf = clocking.Millis(at)
+		r.asOf = watermarking.Millis(at)
 		return nil
 	}}
 }

@@ -5,8 +5,8 @@ import (
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/keyed"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/processing"
 	"github.com/panestream/panestream/processor"
 )
 
@@ -68,7 +68,7 @@ func newBoxedCodec(format string, encode func([]byte, any) ([]byte, error), deco
 
 // sift places a processor that passes on some of its records unchanged. Values is their codec, or nil.
 func sift(s boxedStream, kind, name string, p *processor.Processor[any, any], out processor.Output[any], values any, mistake error) (plan.Port, traits) {
-	keyed.Port(out).Slot().Connect = func(site *flow.Site, port int) any { return s.give(site, port) }
+	processing.Port(out).Slot().Connect = func(site *flow.Site, port int) any { return s.give(site, port) }
 	placed := Process(Stream[any, any]{s.graph, s.port, s.keys, s.traits}, name, p)
 	step, build := placed.step, placed.step.Build
 	step.Build = func(site *flow.Site) flow.Operator {

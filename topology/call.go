@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/processor"
 )
@@ -43,7 +43,7 @@ func Call[K, V, R any](s Stream[K, V], f func(context.Context, processor.Record[
 		g.Fail(step, errors.New("its input has retractions, and a service might answer one differently from its pane; "+
 			"call before the step that retracts, or have that step emit once, with window.Accumulating and no early or late panes"))
 	}
-	step.Detail = fmt.Sprintf("%d at once; timeout %s; %d retries", settings.Concurrency, pane.Duration(settings.Timeout), settings.Retries)
+	step.Detail = fmt.Sprintf("%d at once; timeout %s; %d retries", settings.Concurrency, millis.Format(settings.Timeout), settings.Retries)
 	step.Build = operator.Call[V, R]{
 		CallSettings: settings, Name: g.Ordinal(step), Values: s.port.Values, Permits: make(chan struct{}, settings.Concurrency),
 		Prepare: func(m *flow.Meta, value V) func(context.Context) (R, error) {
@@ -77,7 +77,7 @@ func Concurrency(calls int) CallOption {
 // test driver too. The default is 30 s.
 func CallTimeout(timeout time.Duration) CallOption {
 	return CallOption{func(s *operator.CallSettings) (err error) {
-		s.Timeout, err = pane.Millis("the timeout", timeout, time.Millisecond)
+		s.Timeout, err = millis.FromDuration("the timeout", timeout, time.Millisecond)
 		return err
 	}}
 }
@@ -90,7 +90,7 @@ func Retries(times int, pause time.Duration) CallOption {
 		if s.Retries = times; times < 0 {
 			return fmt.Errorf("it cannot retry %d times; choose 0 or more", times)
 		}
-		s.Backoff, err = pane.Millis("the pause before a retry", pause, time.Millisecond)
+		s.Backoff, err = millis.FromDuration("the pause before a retry", pause, time.Millisecond)
 		return err
 	}}
 }

@@ -9,8 +9,9 @@ import (
 	"github.com/panestream/panestream/internal/aggregation"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/join"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/window"
 )
 
@@ -44,7 +45,7 @@ func Within[L, R any](before, after time.Duration, left codec.Codec[L], right co
 
 func signedMillis(what string, d time.Duration) (int64, error) {
 	if d >= 0 {
-		return pane.Millis(what, d, 0)
+		return millis.FromDuration(what, d, 0)
 	}
 	if d%time.Millisecond != 0 {
 		return 0, fmt.Errorf("%s is %s; make it a whole number of milliseconds", what, d)
@@ -52,11 +53,11 @@ func signedMillis(what string, d time.Duration) (int64, error) {
 	return d.Milliseconds(), nil
 }
 
-func offsetName(millis int64, direction, opposite string) string {
-	if millis < 0 {
-		millis, direction = -millis, opposite
+func offsetName(ms int64, direction, opposite string) string {
+	if ms < 0 {
+		ms, direction = -ms, opposite
 	}
-	return pane.Duration(millis) + " " + direction
+	return millis.Format(ms) + " " + direction
 }
 
 // WhileAlive gives each record a time to live from its event time, and matches
@@ -65,9 +66,9 @@ func offsetName(millis int64, direction, opposite string) string {
 // no partner at once, and retracts that when one comes, so later steps inherit
 // ttl as further lateness.
 func WhileAlive[L, R any](ttl time.Duration, left codec.Codec[L], right codec.Codec[R]) Match[L, R] {
-	life, err := pane.Millis("the time to live", ttl, time.Millisecond)
+	life, err := millis.FromDuration("the time to live", ttl, time.Millisecond)
 	return Match[L, R]{
-		name: "while alive for " + pane.Duration(life), reach: join.Reach{Before: life - 1, After: life - 1, Eager: true},
+		name: "while alive for " + millis.Format(life), reach: join.Reach{Before: life - 1, After: life - 1, Eager: true},
 		left: left, right: right, err: err,
 	}
 }
@@ -76,7 +77,7 @@ func WhileAlive[L, R any](ttl time.Duration, left codec.Codec[L], right codec.Co
 // share. Results have that window, and the event time of its panes. The windows
 // must end, must not merge, and must not depend on values.
 func SameWindow[L, R any](kind window.Kind, left codec.Codec[L], right codec.Codec[R]) Match[L, R] {
-	var p pane.Policy
+	var p triggering.Policy
 	kind.Configure(&p)
 	m := Match[L, R]{name: "in " + p.Kind.Name, left: left, right: right, err: p.Kind.Err}
 	m.reach.Windows, _ = p.Kind.Assigner.(window.Assigner[struct{}])
@@ -91,7 +92,7 @@ func SameWindow[L, R any](kind window.Kind, left codec.Codec[L], right codec.Cod
 // until it is d past their end. Later ones are dead letters. The default is the
 // greater lateness of the two streams, which is none for a source.
 func (m Match[L, R]) AllowedLateness(d time.Duration) Match[L, R] {
-	lateness, err := pane.Millis("the allowed lateness", d, 0)
+	lateness, err := millis.FromDuration("the allowed lateness", d, 0)
 	m.reach.Lateness, m.latenessSet, m.err = lateness, true, errors.Join(m.err, err)
 	return m
 }
@@ -155,7 +156,7 @@ func joinStreams[K, L, R, V any](left Stream[K, L], right Stream[K, R], name str
 	}
 	step := &plan.Step{
 		Kind: string(kind), Name: name, Outputs: 1, Build: op.Build, Delays: true,
-		Detail: match.name + "; lateness " + pane.Duration(op.Lateness),
+		Detail: match.name + "; lateness " + millis.Format(op.Lateness),
 		Shape: fmt.Sprintf("%s %s; %s and %s; keys as %s; %s",
 			kind, match.name, formatOf(match.left), formatOf(match.right), formatOf(left.keys), join.Layout),
 	}
@@ -183,7 +184,7 @@ func (m Match[L, R]) check(in traits) error {
 	var late error
 	if in.retracts && m.reach.Lateness < in.lateness {
 		late = fmt.Errorf("it allows %s of lateness, and retractions reach it up to %s late; allow at least that, or leave AllowedLateness out to inherit it",
-			pane.Duration(m.reach.Lateness), pane.Duration(in.lateness))
+			millis.Format(m.reach.Lateness), millis.Format(in.lateness))
 	}
 	return errors.Join(m.err, need(m.left != nil, "left codec"), need(m.right != nil, "right codec"), late)
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/keyed"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/processing"
 	"github.com/panestream/panestream/internal/view"
 	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/query"
@@ -22,8 +22,8 @@ type Processed[K any] struct {
 	step    *plan.Step
 	keys    codec.Codec[K]
 	traits  traits
-	slots   []*keyed.Slot
-	outputs map[*keyed.Slot]*plan.Step
+	slots   []*processing.Slot
+	outputs map[*processing.Slot]*plan.Step
 }
 
 // Process runs a processor over a stream. Its state and timers are kept in the
@@ -33,14 +33,14 @@ func Process[K, V any](s Stream[K, V], name string, p *processor.Processor[K, V]
 	step := &plan.Step{Kind: "process", Name: name, Final: true, Shape: "processor; keys as " + formatOf(s.keys)}
 	g := declare(step, s.input())
 	// What a processor emits are facts of its own, whatever panes it was given.
-	placed := Processed[K]{g, step, s.keys, traits{global: s.global, lateness: s.lateness, placed: s.placed, ordered: s.ordered}, nil, map[*keyed.Slot]*plan.Step{}}
+	placed := Processed[K]{g, step, s.keys, traits{global: s.global, lateness: s.lateness, placed: s.placed, ordered: s.ordered}, nil, map[*processing.Slot]*plan.Step{}}
 	if p == nil {
 		g.Fail(step, need(false, "processor"))
 		return placed
 	}
-	d := (*keyed.Definition[K, processor.Record[K, V]])(p)
+	d := (*processing.Definition[K, processor.Record[K, V]])(p)
 	g.Fail(step, d.Mistakes())
-	step.Build = keyed.Builder(d, s.keys, s.ordered, func(m *flow.Meta, value V) processor.Record[K, V] { return recordOf(s.keys, m, value) })
+	step.Build = processing.Builder(d, s.keys, s.ordered, func(m *flow.Meta, value V) processor.Record[K, V] { return recordOf(s.keys, m, value) })
 	if s.retracts && !d.TakesRetractions() {
 		g.Warn(step, ignoredRetractions, "its input has retractions, which OnRecord gets like any record unless it checks Record.Retraction; "+
 			"pass OnRetraction a function for them, which may be the same one")
@@ -48,13 +48,13 @@ func Process[K, V any](s Stream[K, V], name string, p *processor.Processor[K, V]
 	placed.slots = d.Slots()
 	var details []string
 	for _, slot := range placed.slots {
-		step.Delays = step.Delays || slot.Kind == keyed.EventTimer || slot.Kind == keyed.ClockTimer
-		step.TimersRace = step.TimersRace || slot.Kind == keyed.EventTimer && !s.ordered
+		step.Delays = step.Delays || slot.Kind == processing.EventTimer || slot.Kind == processing.ClockTimer
+		step.TimersRace = step.TimersRace || slot.Kind == processing.EventTimer && !s.ordered
 		switch slot.Kind {
-		case keyed.Global:
+		case processing.Global:
 			details = append(details, fmt.Sprintf("%s %s", slot.Kind, slot.Topic))
 			checkGlobal(g, step, slot)
-		case keyed.Output:
+		case processing.Output:
 			from := plan.Port{Step: step, Output: step.Outputs}
 			if slot.Retracts {
 				from.Retracted = flow.ByValue
@@ -81,7 +81,7 @@ const ignoredRetractions finding.Kind = "ignored-retractions"
 
 // Output returns what a processor emits to one of its outputs. Every output must be used.
 func Output[K, R any](p Processed[K], output processor.Output[R]) Stream[K, R] {
-	slot := keyed.Port(output).Slot()
+	slot := processing.Port(output).Slot()
 	step := p.outputs[slot]
 	if step != nil && slot.Retracts {
 		p.traits.retracts, p.traits.changes = true, true
@@ -101,7 +101,7 @@ func retractsByHand(s *plan.Step) bool {
 // StateView names a piece of a processor's state for queries.
 func StateView[K, T any](p Processed[K], state processor.State[T]) query.View[K, T] {
 	if state != nil && slices.Contains(p.slots, state.Queried().Slot) {
-		return query.View[K, T](view.New(p.step, p.keys, keyed.Rows(state.Queried(), p.step.Name)))
+		return query.View[K, T](view.New(p.step, p.keys, processing.Rows(state.Queried(), p.step.Name)))
 	}
 	if p.step != nil {
 		p.graph.Fail(p.step, errors.New("StateView is given state that it does not have; declare it on this processor, before Process"))

@@ -3,8 +3,8 @@ package topology
 import (
 	"errors"
 
-	"github.com/panestream/panestream/internal/keyed"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/processing"
 	"github.com/panestream/panestream/processor"
 )
 
@@ -12,13 +12,13 @@ import (
 // function that it returns, a record or timer gets the row that any key has now, or false.
 // A row that does not decode makes that record or timer a dead letter.
 func ReadGlobal[GK, R, K, V any](p *processor.Processor[K, V], t GlobalTable[GK, R]) func(c *processor.Context, key GK) (row R, ok bool) {
-	slot := (*keyed.Definition[K, processor.Record[K, V]])(p).DeclareGlobal(t.graph, t.topic.name)
+	slot := (*processing.Definition[K, processor.Record[K, V]])(p).DeclareGlobal(t.graph, t.topic.name)
 	return func(c *processor.Context, key GK) (R, bool) {
-		return keyed.Row((*keyed.Machine)(c), slot, t.topic.keys, t.topic.values, key)
+		return processing.Row((*processing.Machine)(c), slot, t.topic.keys, t.topic.values, key)
 	}
 }
 
-func checkGlobal(g *plan.Graph, step *plan.Step, table *keyed.Slot) {
+func checkGlobal(g *plan.Graph, step *plan.Step, table *processing.Slot) {
 	if table.Graph != g {
 		g.Fail(step, errors.New("its global table is a zero value, or belongs to another builder; make it with FromGlobal from the same one"))
 	}

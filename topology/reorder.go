@@ -12,9 +12,9 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/intact"
-	"github.com/panestream/panestream/internal/keyed"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/processing"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/window"
@@ -44,7 +44,7 @@ func reorder(s boxedStream, name string, values codec.Codec[any], typed any, num
 	waiting := processor.NewMap(p, "waiting", codec.Bytes, heldCodec{values})
 	numbers := processor.NewMap(p, "numbers", codec.Bytes, operator.Varint) // of the records that wait, unless zero
 	if number != nil {
-		(*keyed.Definition[any, processor.Record[any, any]])(p).AwaitPeers()
+		(*processing.Definition[any, processor.Record[any, any]])(p).AwaitPeers()
 	}
 	ordered := processor.NewOutput[any](p, "ordered")
 	due := p.OnEventTime("due", func(c *processor.Context, _ any, at time.Time) error {

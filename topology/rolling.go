@@ -10,7 +10,7 @@ import (
 	"github.com/panestream/panestream/internal/aggregation"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/intact"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/plan"
 )
 
@@ -24,8 +24,8 @@ type Frame struct {
 // Preceding covers the event times from d before the record's up to its own, both included, as SQL's
 // RANGE … PRECEDING does. Records of one key and time thus have the same aggregate.
 func Preceding(d time.Duration) Frame {
-	reach, err := pane.Millis("the frame", d, 0)
-	return Frame{pane.Duration(reach) + " preceding", aggregation.Frame{Reach: reach}, err}
+	reach, err := millis.FromDuration("the frame", d, 0)
+	return Frame{millis.Format(reach) + " preceding", aggregation.Frame{Reach: reach}, err}
 }
 
 // PrecedingRecords covers the record and the n before it in event time, as SQL's ROWS n PRECEDING

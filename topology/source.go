@@ -4,12 +4,12 @@ import (
 	"errors"
 	"time"
 
-	"github.com/panestream/panestream/internal/clocking"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/framing"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/topicio"
+	"github.com/panestream/panestream/internal/watermarking"
 	"github.com/panestream/panestream/watermark"
 )
 
@@ -27,7 +27,7 @@ func from[K, V any](b *Builder, topic Topic[K, V], strategy watermark.Strategy, 
 	if set := s.port.Step.Source.Set; set != nil {
 		s.port.Step.Detail += "; " + set.String()
 	}
-	s.port.Step.Source.FollowsClock = source.Strategy.Time != clocking.EventTime
+	s.port.Step.Source.FollowsClock = source.Strategy.Time != watermarking.EventTime
 	s.port.Step.Source.Disorder = source.Strategy.Disorder
 	s.graph.Fail(s.port.Step, source.Validate())
 	return s.checkedIfVouched()
@@ -38,11 +38,11 @@ func from[K, V any](b *Builder, topic Topic[K, V], strategy watermark.Strategy, 
 // Lateness must be at least that of the windows that write the link, and later
 // windows inherit it; a link that announces more stops the application.
 func FromLink[K, V any](b *Builder, topic Topic[K, V], lateness time.Duration, options ...SourceOption) Stream[K, V] {
-	millis, err := pane.Millis("the lateness", lateness, 0)
+	ms, err := millis.FromDuration("the lateness", lateness, 0)
 	topic = readBy(b, topic)
-	s := read(b, topic, plan.Link, topicio.Link[V]{Keys: topicio.NewKeyReader(topic.keys), Values: topic.values, Lateness: millis}.Build, options)
+	s := read(b, topic, plan.Link, topicio.Link[V]{Keys: topicio.NewKeyReader(topic.keys), Values: topic.values, Lateness: ms}.Build, options)
 	step := s.port.Step
-	step.Kind, s.traits = "link", traits{retracts: true, panes: true, lateness: millis}
+	step.Kind, s.traits = "link", traits{retracts: true, panes: true, lateness: ms}
 	if in := step.Source; topic.eventTime != nil || in.Awaited || in.Drifts || in.IdleTimeout != 0 {
 		s.graph.Fail(step, errors.New("a link's event times and watermarks come from its writer; set them in that application"))
 	}
@@ -97,7 +97,7 @@ func setting(set func(*plan.Input)) SourceOption {
 // late. The default is the application's, 30 s unless changed.
 func IdleAfter(timeout time.Duration) SourceOption {
 	return SourceOption{func(in *plan.Input) (err error) {
-		in.IdleTimeout, err = pane.Millis("the idle timeout", timeout, time.Millisecond)
+		in.IdleTimeout, err = millis.FromDuration("the idle timeout", timeout, time.Millisecond)
 		return err
 	}}
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/framing"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/processor"
@@ -194,8 +194,8 @@ func WithWindow[K, V any](s Stream[K, V]) Stream[K, InWindow[V]] {
 // back further than that is a dead letter, as is one that is moved further ahead
 // of the clock than panestream.MaxFutureTime allows.
 func (s Stream[K, V]) Retime(earlier time.Duration, eventTime func(K, V) time.Time) Stream[K, V] {
-	limit, err := pane.Millis("the most that a time may move back", earlier, 0)
-	step := &plan.Step{Kind: "retime", Detail: "up to " + pane.Duration(limit) + " earlier", Outputs: 1, Retimes: true}
+	limit, err := millis.FromDuration("the most that a time may move back", earlier, 0)
+	step := &plan.Step{Kind: "retime", Detail: "up to " + millis.Format(limit) + " earlier", Outputs: 1, Retimes: true}
 	step.Build = operator.Retime[V]{Earlier: limit, EventTime: func(m *flow.Meta, value V) time.Time {
 		return eventTime(flow.Key(s.keys, m), value)
 	}}.Build

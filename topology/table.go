@@ -11,8 +11,8 @@ import (
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/intact"
 	"github.com/panestream/panestream/internal/join"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/table"
 	"github.com/panestream/panestream/watermark"
@@ -125,7 +125,7 @@ func (t Table[K, V]) InLogOrder() Table[K, V] {
 // then starts again. It is for a table that comes straight from [FromTable], [ToTable]
 // or [AggregateTable], which it changes. It applies from each row's next update.
 func (t Table[K, V]) TTL(d time.Duration) Table[K, V] {
-	ttl, err := pane.Millis("the time to live", d, time.Millisecond)
+	ttl, err := millis.FromDuration("the time to live", d, time.Millisecond)
 	switch {
 	case t.expiring == nil:
 		return t.failing(errors.New("its rows follow from others, which would still be withdrawn after they had expired; give the time to live to those"))
@@ -133,7 +133,7 @@ func (t Table[K, V]) TTL(d time.Duration) Table[K, V] {
 		return t.failing(errors.New("its rows are panes of the global window, which lie at the end of time; give the time to live to that window"))
 	}
 	t.expiring.TTL, t.step.Untimed, t.step.Lapses = ttl, false, t.byArrival
-	return t.detailed("time to live " + pane.Duration(ttl)).failing(err)
+	return t.detailed("time to live " + millis.Format(ttl)).failing(err)
 }
 
 func (t Table[K, V]) detailed(detail string) Table[K, V] {
@@ -152,12 +152,12 @@ func (t Table[K, V]) failing(err error) Table[K, V] {
 // replacement, for queries as of a time, and for late records of [JoinAsOf]. It is
 // for a table that comes straight from [FromTable] or [ToTable], which it changes.
 func (t Table[K, V]) KeepHistory(d time.Duration) Table[K, V] {
-	history, err := pane.Millis("the history", d, 0)
+	history, err := millis.FromDuration("the history", d, 0)
 	if t.kept == nil || t.unversioned != "" {
 		return t.failing(errors.New("its rows have no versions in event time; call KeepHistory on the result of FromTable or ToTable"))
 	}
 	t.kept.History = history
-	return t.detailed("history " + pane.Duration(history)).failing(err)
+	return t.detailed("history " + millis.Format(history)).failing(err)
 }
 
 // Filter keeps the rows that keep accepts. A row that stops being accepted is deleted.

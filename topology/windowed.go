@@ -9,17 +9,18 @@ import (
 	"github.com/panestream/panestream/internal/aggregation"
 	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/topicio"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/window"
 )
 
 // Windowed is a stream with its windows, ready for [Aggregate].
 type Windowed[K, V any] struct {
 	stream     Stream[K, V]
-	policy     pane.Policy
+	policy     triggering.Policy
 	signals    *input
 	signalKeys codec.Codec[K]
 	late       func(Stream[K, V])
@@ -83,10 +84,10 @@ func Aggregate[K, V, R any](w Windowed[K, V], name string, aggregator Aggregator
 			"and its later records come out only in one closing pane if a batch ends; put the trigger in window.Repeat", policy.Trigger))
 	}
 	step.Lapses = policy.TTL > 0 && !in.ordered
-	step.RetractsPanes = policy.Mode == pane.Retracting && policy.Kind.Records == 0
+	step.RetractsPanes = policy.Mode == triggering.Retracting && policy.Kind.Records == 0
 	if g.Fail(step, need(aggregator.define != nil, "aggregator")); aggregator.define != nil {
 		d, err := aggregator.define(use{
-			label: step.Label, signed: in.retracts, discarding: policy.Mode == pane.Discarding, merging: aggregation.Merges(policy.Kind), untimed: in.changes || in.global,
+			label: step.Label, signed: in.retracts, discarding: policy.Mode == triggering.Discarding, merging: aggregation.Merges(policy.Kind), untimed: in.changes || in.global,
 		})
 		op := aggregation.Window[V, R]{Windows: aggregation.Windows{Policy: policy, Signed: in.retracts, Signalled: w.signals != nil}, Aggregate: d.bind}
 		fold := &d.bind(nil, nil).Fold
@@ -97,10 +98,10 @@ func Aggregate[K, V, R any](w Windowed[K, V], name string, aggregator Aggregator
 	if w.late != nil {
 		w.late(Stream[K, V]{g, plan.Port{Step: step, Output: 1}, in.keys, in.traits}.like(in))
 	}
-	out := traits{retracts: policy.Mode == pane.Retracting, global: policy.Kind.Global, lateness: policy.Lateness, placed: in.placed, panes: true}
+	out := traits{retracts: policy.Mode == triggering.Retracting, global: policy.Kind.Global, lateness: policy.Lateness, placed: in.placed, panes: true}
 	if out.cumulates = policy.Kind.Cumulates > 0; policy.Kind.Records > 0 {
 		out = in.traits
-	} else if policy.Mode == pane.Accumulating && firesAgain(policy) {
+	} else if policy.Mode == triggering.Accumulating && firesAgain(policy) {
 		out.repeats = name
 	}
 	return Stream[K, R]{g, plan.Port{Step: step}, in.keys, out}
@@ -123,13 +124,13 @@ func describeWindows(g *plan.Graph, step *plan.Step, w aggregation.Windows, aggr
 		step.AwaitsBeats = p.Trigger.IgnoresOnTime()
 	}
 	if step.Detail = aggregate + "; " + p.Kind.Name; p.Kind.Records == 0 {
-		step.Detail += fmt.Sprintf("; %s; lateness %s; %s", p.Trigger, pane.Duration(p.Lateness), p.Mode)
+		step.Detail += fmt.Sprintf("; %s; lateness %s; %s", p.Trigger, millis.Format(p.Lateness), p.Mode)
 	}
 	if p.EmptyFor > 0 {
-		step.Detail += "; empty for " + pane.Duration(p.EmptyFor)
+		step.Detail += "; empty for " + millis.Format(p.EmptyFor)
 	}
 	if p.TTL > 0 {
-		step.Detail += "; time to live " + pane.Duration(p.TTL)
+		step.Detail += "; time to live " + millis.Format(p.TTL)
 	}
 	g.Fail(step, checkFold(fold)...)
 	if aggregation.Merges(p.Kind) && !fold.Merges {
@@ -144,18 +145,18 @@ func describeWindows(g *plan.Graph, step *plan.Step, w aggregation.Windows, aggr
 const triggerFinishes finding.Kind = "trigger-finishes"
 
 // finishes reports whether a trigger can finish before its window is complete.
-func finishes(n *pane.Node) bool {
+func finishes(n *triggering.Node) bool {
 	switch n.Op {
-	case pane.Repeat, pane.Never, pane.Watermark:
+	case triggering.Repeat, triggering.Never, triggering.Watermark:
 		return false
-	case pane.Any, pane.Until:
+	case triggering.Any, triggering.Until:
 		return slices.ContainsFunc(n.Children, finishes)
 	default:
-		return !slices.ContainsFunc(n.Children, func(child *pane.Node) bool { return !finishes(child) })
+		return !slices.ContainsFunc(n.Children, func(child *triggering.Node) bool { return !finishes(child) })
 	}
 }
 
-func firesAgain(p pane.Policy) bool {
+func firesAgain(p triggering.Policy) bool {
 	if p.Trigger.FiresEarly() {
 		return true
 	}
@@ -163,24 +164,24 @@ func firesAgain(p pane.Policy) bool {
 }
 
 // resolve fills in the policy's defaults.
-func (w Windowed[K, V]) resolve() pane.Policy {
+func (w Windowed[K, V]) resolve() triggering.Policy {
 	p := w.policy
 	if p.Trigger == nil {
-		p.Trigger = &pane.Node{Op: pane.Repeat, Children: []*pane.Node{{Op: pane.Watermark}}}
+		p.Trigger = &triggering.Node{Op: triggering.Repeat, Children: []*triggering.Node{{Op: triggering.Watermark}}}
 	}
 	if !p.LatenessSet {
 		p.Lateness = w.stream.lateness
 	}
 	if p.Mode == 0 {
-		if p.Mode = pane.Accumulating; aggregation.Merges(p.Kind) || w.stream.retracts {
-			p.Mode = pane.Retracting
+		if p.Mode = triggering.Accumulating; aggregation.Merges(p.Kind) || w.stream.retracts {
+			p.Mode = triggering.Retracting
 		}
 	}
 	return p
 }
 
 // check refuses what cannot be right.
-func (w Windowed[K, V]) check(p pane.Policy) []error {
+func (w Windowed[K, V]) check(p triggering.Policy) []error {
 	in, kind := w.stream, p.Kind
 	errs := append([]error{kind.Err, p.Trigger.Validate(), aggregation.CheckTypes[V](p), in.checkCountedOnce()}, p.Errs...)
 	refuse := func(wrong bool, format string, args ...any) {
@@ -192,7 +193,7 @@ func (w Windowed[K, V]) check(p pane.Policy) []error {
 	refuse(kind.Name == "" && kind.Err == nil, "it has no kind of window; pass one, such as window.Fixed")
 	refuse(in.retracts && p.Lateness < in.lateness && !kind.Global,
 		"it allows %s of lateness, and retractions reach it up to %s late; allow at least that, or leave AllowedLateness out to inherit it",
-		pane.Duration(p.Lateness), pane.Duration(in.lateness))
+		millis.Format(p.Lateness), millis.Format(in.lateness))
 	refuse(in.retracts && (aggregation.Merges(kind) || counted),
 		"its input has retractions, and merging or count windows cannot be taken apart again; use fixed, sliding or global windows here, "+
 			"or have the earlier step emit once, with window.Accumulating and no early or late panes")
@@ -204,8 +205,8 @@ func (w Windowed[K, V]) check(p pane.Policy) []error {
 	refuse(p.TTL > 0 && (in.retracts || in.global),
 		"it has a time to live, and its input has retractions or panes of the global window, which could outlast that; give the time to live to the earlier step")
 	errs = append(errs, checkKind(p, in.traits)...)
-	refuse(p.Trigger.Has(pane.Signal) && w.signals == nil, "its trigger waits for a signal that nothing sends; use topology.SignalledBy")
-	if p.Trigger.Has(pane.Bytes) && in.port.Step != nil {
+	refuse(p.Trigger.Has(triggering.Signal) && w.signals == nil, "its trigger waits for a signal that nothing sends; use topology.SignalledBy")
+	if p.Trigger.Has(triggering.Bytes) && in.port.Step != nil {
 		from := unwrittenPanes(in.port)
 		refuse(from != "", "its trigger counts bytes, and the panes of step %q have no size until they are written to a topic; "+
 			"use window.AfterCount, or Repartition them first", from)
@@ -214,18 +215,18 @@ func (w Windowed[K, V]) check(p pane.Policy) []error {
 		errs = append(errs, in.checkRetractsInPlace())
 	}
 	if w.signals != nil {
-		refuse(!p.Trigger.Has(pane.Signal), "it is sent signals, and its trigger ignores them; add window.OnSignal")
+		refuse(!p.Trigger.Has(triggering.Signal), "it is sent signals, and its trigger ignores them; add window.OnSignal")
 		errs = append(errs, sameKeys(in.keys, w.signalKeys))
 	}
 	return errs
 }
 
 // checkKind refuses the options that the windows or their input cannot serve.
-func checkKind(p pane.Policy, in traits) (errs []error) {
+func checkKind(p triggering.Policy, in traits) (errs []error) {
 	if p.Kind.Longest > 0 && !in.ordered {
 		errs = append(errs, errors.New("where sessions with a greatest length are cut depends on the order of records; put Reorder straight before it"))
 	}
-	if _, series := p.Kind.Assigner.(pane.Series); p.EmptyFor > 0 && !series {
+	if _, series := p.Kind.Assigner.(triggering.Series); p.EmptyFor > 0 && !series {
 		errs = append(errs, errors.New("only fixed, sliding and calendar windows can be empty; leave out window.EmitEmpty"))
 	}
 	if p.EmptyFor > 0 && in.retracts {

@@ -12,25 +12,25 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/codec"
-	"github.com/panestream/panestream/internal/clocking"
 	"github.com/panestream/panestream/internal/framing"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/watermarking"
 	"github.com/panestream/panestream/internal/wire"
 )
 
 // A Strategy derives a partition's watermark from its records.
-type Strategy struct{ declared clocking.Strategy }
+type Strategy struct{ declared watermarking.Strategy }
 
 // Configure is for package topology.
-func (s Strategy) Configure(into *clocking.Strategy) { *into = s.declared }
+func (s Strategy) Configure(into *watermarking.Strategy) { *into = s.declared }
 
 // Monotonic is for partitions whose event times never go back.
 func Monotonic() Strategy { return Bounded(0) }
 
 // Bounded trails the partition's greatest event time by the disorder allowed.
 func Bounded(disorder time.Duration) Strategy {
-	millis, err := pane.Millis("the allowed disorder", disorder, 0)
-	return Strategy{clocking.Strategy{Name: "disorder " + pane.Duration(millis), Disorder: millis, Err: err}}
+	ms, err := millis.FromDuration("the allowed disorder", disorder, 0)
+	return Strategy{watermarking.Strategy{Name: "disorder " + millis.Format(ms), Disorder: ms, Err: err}}
 }
 
 // Percentile trails the greatest event time by the delay that p percent of the
@@ -38,13 +38,13 @@ func Bounded(disorder time.Duration) Strategy {
 // adapts to the input, and makes the rest late by design. Until it has seen 100
 // records, it trails by longest.
 func Percentile(p float64, longest time.Duration) Strategy {
-	millis, err := pane.Millis("the longest delay", longest, 0)
+	ms, err := millis.FromDuration("the longest delay", longest, 0)
 	if !(p > 0 && p <= 100) {
 		err = fmt.Errorf("the percentile is %v; make it above 0 and at most 100", p)
 	}
-	return Strategy{clocking.Strategy{
-		Name: fmt.Sprintf("percentile %v up to %s", p, pane.Duration(millis)), Format: "percentile", Err: err,
-		NewTracker: clocking.NewTracker[struct{}](func() clocking.Tracker[struct{}] { return newPercentile(p, millis) }),
+	return Strategy{watermarking.Strategy{
+		Name: fmt.Sprintf("percentile %v up to %s", p, millis.Format(ms)), Format: "percentile", Err: err,
+		NewTracker: watermarking.NewTracker[struct{}](func() watermarking.Tracker[struct{}] { return newPercentile(p, ms) }),
 	}}
 }
 
@@ -67,15 +67,15 @@ func Punctuated[V any](stated func(V) (time.Time, bool)) Strategy {
 // follows the clock, so windows close without further input. The skew is how
 // far a broker's clock may be behind this host's, or behind another broker's.
 func AppendTime(skew time.Duration) Strategy {
-	millis, err := pane.Millis("the clock skew", skew, 0)
-	return Strategy{clocking.Strategy{Name: "append time", Time: clocking.AppendTime, Disorder: millis, Err: err}}
+	ms, err := millis.FromDuration("the clock skew", skew, 0)
+	return Strategy{watermarking.Strategy{Name: "append time", Time: watermarking.AppendTime, Disorder: ms, Err: err}}
 }
 
 // IngressTime gives each record the time at which it is read as its event time,
 // and the watermark follows the clock. Nothing is ever late, but reading the
 // same records again gives other windows.
 func IngressTime() Strategy {
-	return Strategy{clocking.Strategy{Name: "ingress time", Time: clocking.IngressTime}}
+	return Strategy{watermarking.Strategy{Name: "ingress time", Time: watermarking.IngressTime}}
 }
 
 // Custom is a strategy of your own. Each partition has a state, which starts as
@@ -84,11 +84,11 @@ func IngressTime() Strategy {
 // the zero time, changes nothing.
 func Custom[V, S any](state codec.Codec[S], observe func(state S, eventTime time.Time, value V) (S, time.Time)) Strategy {
 	if state == nil || observe == nil {
-		return Strategy{clocking.Strategy{Name: "custom", Err: errors.New("watermark.Custom needs a codec and a function")}}
+		return Strategy{watermarking.Strategy{Name: "custom", Err: errors.New("watermark.Custom needs a codec and a function")}}
 	}
-	return Strategy{clocking.Strategy{
+	return Strategy{watermarking.Strategy{
 		Name: "custom", Format: "custom " + state.Format(),
-		NewTracker: clocking.NewTracker[V](func() clocking.Tracker[V] { return &custom[V, S]{codec: framing.Stored(state), observe: observe} }),
+		NewTracker: watermarking.NewTracker[V](func() watermarking.Tracker[V] { return &custom[V, S]{codec: framing.Stored(state), observe: observe} }),
 	}}
 }
 
@@ -116,7 +116,7 @@ func (c *custom[V, S]) Observe(eventTime int64, value V) int64 {
 	if c.state, watermark = c.observe(c.state, time.UnixMilli(eventTime).UTC(), value); watermark.IsZero() {
 		return wire.NoTime
 	}
-	return clocking.Millis(watermark)
+	return watermarking.Millis(watermark)
 }
 
 func (c *custom[V, S]) Append(dst []byte) ([]byte, error) { return c.codec.Append(dst, c.state) }

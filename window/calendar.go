@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 )
 
 // Days are the calendar days of a time zone, so one may last 23 or 25 hours.
@@ -50,13 +50,13 @@ func (c calendar) kind(unit string) Kind {
 		err = errors.New("calendar windows need a named time zone, which is the same on every host; use time.LoadLocation or time.UTC")
 	}
 	if c.unit = unit; c.offset != 0 {
-		return builtIn(c, err, "%s in %s offset %s", unit, c.zone, pane.Duration(c.offset.Milliseconds()))
+		return builtIn(c, err, "%s in %s offset %s", unit, c.zone, millis.Format(c.offset.Milliseconds()))
 	}
 	return builtIn(c, err, "%s in %s", unit, c.zone)
 }
 
 func (c calendar) startingAt(offset time.Duration, earlier error) Kind {
-	_, err := pane.Millis("the window's offset", offset.Abs(), 0)
+	_, err := millis.FromDuration("the window's offset", offset.Abs(), 0)
 	if offset.Abs() >= 24*time.Hour {
 		err = fmt.Errorf("the offset of calendar windows is %v; make it less than a day", offset)
 	}
@@ -69,7 +69,7 @@ func (c calendar) startingAt(offset time.Duration, earlier error) Kind {
 // longest is the length of the longest period in which the clocks go back by an hour.
 func (c calendar) longest() int64 { return (24*c.days + 1) * time.Hour.Milliseconds() }
 
-// Next implements pane.Series.
+// Next implements triggering.Series.
 func (c calendar) Next(_ []byte, t int64) (start, end int64) {
 	next := c.at(c.at(t).End)
 	return next.Start, next.End

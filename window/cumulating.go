@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 )
 
 // Cumulating turns each fixed or calendar window into a series that share its start, and
@@ -24,13 +24,13 @@ func (k Kind) Cumulating(every time.Duration) Kind {
 	if longest == 0 {
 		return k.refuse("Cumulating", "fixed and calendar windows")
 	}
-	step, err := pane.Millis("the distance between windows' ends", every, time.Millisecond)
+	step, err := millis.FromDuration("the distance between windows' ends", every, time.Millisecond)
 	step = max(1, step)
 	if err == nil && longest/step > maxOverlap {
 		err = fmt.Errorf("%s, cumulating every %v, put a record in more than %d windows; end them less often", k.declared.Name, every, maxOverlap)
 	}
 	periods, _ := k.declared.Assigner.(Assigner[struct{}])
-	c := builtIn(cumulating{periods, step}, errors.Join(k.declared.Err, err), "%s cumulating every %s", k.declared.Name, pane.Duration(step))
+	c := builtIn(cumulating{periods, step}, errors.Join(k.declared.Err, err), "%s cumulating every %s", k.declared.Name, millis.Format(step))
 	c.declared.Cumulates = (longest + step - 1) / step
 	return c
 }
@@ -40,7 +40,7 @@ type cumulating struct {
 	every   int64
 }
 
-// Period implements pane.Cumulator.
+// Period implements triggering.Cumulator.
 func (c cumulating) Period(t int64) (start, end, every int64) {
 	period := c.periods.Assign(nil, nil, t, struct{}{})[0]
 	return period.Start, period.End, c.every
@@ -48,7 +48,7 @@ func (c cumulating) Period(t int64) (start, end, every int64) {
 
 func (c cumulating) Assign(dst []Window, _ []byte, t int64, _ struct{}) []Window {
 	start, last, _ := c.Period(t)
-	for end := pane.Floor(t, c.every, start) + c.every; end < last; end += c.every {
+	for end := millis.Floor(t, c.every, start) + c.every; end < last; end += c.every {
 		dst = append(dst, Window{start, end})
 	}
 	return append(dst, Window{start, last})

@@ -6,15 +6,16 @@ import (
 	"hash/fnv"
 	"time"
 
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 )
 
 // A Kind says which windows a record belongs to.
-type Kind struct{ declared pane.Kind }
+type Kind struct{ declared triggering.Kind }
 
 // Configure is for package topology.
-func (k Kind) Configure(p *pane.Policy) { p.Kind = k.declared }
+func (k Kind) Configure(p *triggering.Policy) { p.Kind = k.declared }
 
 // An Assigner places records in windows. It must give the same answer for the
 // same record, and be safe for concurrent use. One that ignores values is an
@@ -41,7 +42,7 @@ type Merger interface {
 // The name is stored with the state, and state under another name is refused,
 // so include in it the parameters that change the windows.
 func Define[V any](name string, assigner Assigner[V]) Kind {
-	k := pane.Kind{Name: name, Assigner: assigner}
+	k := triggering.Kind{Name: name, Assigner: assigner}
 	if name == "" || assigner == nil {
 		k.Err = errors.New("window.Define needs a name and an assigner")
 	}
@@ -77,8 +78,8 @@ const maxOverlap = 1_000_000
 
 // Sliding windows have a size, and a new one starts at each multiple of every.
 func Sliding(size, every time.Duration) Kind {
-	length, err := pane.Millis("the window's size", size, time.Millisecond)
-	step, stepErr := pane.Millis("the distance between windows", every, time.Millisecond)
+	length, err := millis.FromDuration("the window's size", size, time.Millisecond)
+	step, stepErr := millis.FromDuration("the distance between windows", every, time.Millisecond)
 	switch {
 	case err != nil:
 	case stepErr != nil:
@@ -101,8 +102,8 @@ func (k Kind) Offset(d time.Duration) Kind {
 	if !ok {
 		return k.refuse("Offset", "fixed and sliding windows, or calendar ones")
 	}
-	_, err := pane.Millis("the window's offset", d.Abs(), 0)
-	s.offset = d.Milliseconds() - pane.Floor(d.Milliseconds(), s.every, 0)
+	_, err := millis.FromDuration("the window's offset", d.Abs(), 0)
+	s.offset = d.Milliseconds() - millis.Floor(d.Milliseconds(), s.every, 0)
 	return s.kind(errors.Join(k.declared.Err, err))
 }
 
@@ -128,12 +129,12 @@ type sliding struct {
 }
 
 func (s sliding) kind(err error) Kind {
-	name := "fixed " + pane.Duration(s.size)
+	name := "fixed " + millis.Format(s.size)
 	if s.size != s.every {
-		name = fmt.Sprintf("sliding %s every %s", pane.Duration(s.size), pane.Duration(s.every))
+		name = fmt.Sprintf("sliding %s every %s", millis.Format(s.size), millis.Format(s.every))
 	}
 	if s.offset != 0 {
-		name += " offset " + pane.Duration(s.offset)
+		name += " offset " + millis.Format(s.offset)
 	}
 	if s.phased {
 		return builtIn(s, err, "%s phased by key", name)
@@ -148,18 +149,18 @@ func (s sliding) Assign(dst []Window, key []byte, t int64, _ struct{}) []Window 
 	if s.phased {
 		offset += phase(key, s.every)
 	}
-	for start := pane.Floor(t, s.every, offset); start+s.size > t; start -= s.every {
+	for start := millis.Floor(t, s.every, offset); start+s.size > t; start -= s.every {
 		dst = append(dst, Window{start, start + s.size})
 	}
 	return dst
 }
 
-// Next implements pane.Series.
+// Next implements triggering.Series.
 func (s sliding) Next(key []byte, t int64) (start, end int64) {
 	if s.phased {
 		s.offset += phase(key, s.every)
 	}
-	start = pane.Floor(t, s.every, s.offset) + s.every
+	start = millis.Floor(t, s.every, s.offset) + s.every
 	return start, start + s.size
 }
 
@@ -177,7 +178,7 @@ func Count(n int) Kind { return SlidingCount(n, n) }
 
 // SlidingCount is like [Count], but a new window starts at each multiple of every records.
 func SlidingCount(n, every int) Kind {
-	k := pane.Kind{Name: fmt.Sprintf("%d records every %d", n, every), Records: int64(max(1, n)), RecordsEvery: int64(max(1, every))}
+	k := triggering.Kind{Name: fmt.Sprintf("%d records every %d", n, every), Records: int64(max(1, n)), RecordsEvery: int64(max(1, every))}
 	if every < 1 || n < every {
 		k.Err = fmt.Errorf("count windows of %d records every %d need 1 ≤ every ≤ n, so that each record is in a window", n, every)
 	}

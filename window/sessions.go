@@ -4,15 +4,15 @@ import (
 	"errors"
 	"time"
 
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 )
 
 // Sessions group a key's records that follow one another by less than gap. A
 // session ends one gap after its last record. Its bounds change as records
 // come, so sessions are [Retracting] unless another mode is chosen.
 func Sessions(gap time.Duration) Kind {
-	millis, err := pane.Millis("the session gap", gap, time.Millisecond)
-	k := builtIn(sessions[struct{}]{longest: millis}, err, "sessions %s", pane.Duration(millis))
+	ms, err := millis.FromDuration("the session gap", gap, time.Millisecond)
+	k := builtIn(sessions[struct{}]{longest: ms}, err, "sessions %s", millis.Format(ms))
 	k.declared.Disjoint = true
 	return k
 }
@@ -20,11 +20,11 @@ func Sessions(gap time.Duration) Kind {
 // SessionsBy is like [Sessions], but each record says how long to wait for the
 // next. A gap is kept between one millisecond and longest.
 func SessionsBy[V any](longest time.Duration, gap func(V) time.Duration) Kind {
-	millis, err := pane.Millis("the longest session gap", longest, time.Millisecond)
+	ms, err := millis.FromDuration("the longest session gap", longest, time.Millisecond)
 	if gap == nil {
 		err = errors.New("window.SessionsBy needs a function")
 	}
-	k := Define("sessions by record", sessions[V]{millis, gap})
+	k := Define("sessions by record", sessions[V]{ms, gap})
 	k.declared.Err, k.declared.Disjoint = err, true
 	return k
 }
@@ -36,9 +36,9 @@ func (k Kind) AtMost(d time.Duration) Kind {
 	if !k.declared.Disjoint || k.declared.Longest > 0 {
 		return k.refuse("AtMost", "sessions")
 	}
-	longest, err := pane.Millis("the longest session", d, time.Millisecond)
+	longest, err := millis.FromDuration("the longest session", d, time.Millisecond)
 	k.declared.Longest, k.declared.Err = longest, errors.Join(k.declared.Err, err)
-	k.declared.Name += " at most " + pane.Duration(longest)
+	k.declared.Name += " at most " + millis.Format(longest)
 	return k
 }
 

@@ -8,27 +8,28 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/framing"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 )
 
 // A Trigger says when a window emits a pane. A simple trigger fires once and is
 // then finished; [Repeat] makes it fire again. A finished trigger loses
 // nothing: later records come out in a closing pane when the window expires.
-type Trigger interface{ node() *pane.Node }
+type Trigger interface{ node() *triggering.Node }
 
-type trigger pane.Node
+type trigger triggering.Node
 
-func (t *trigger) node() *pane.Node { return (*pane.Node)(t) }
+func (t *trigger) node() *triggering.Node { return (*triggering.Node)(t) }
 
-func nodeOf(t Trigger) *pane.Node {
+func nodeOf(t Trigger) *triggering.Node {
 	if t == nil {
-		return &pane.Node{Op: pane.Never, Err: errors.New("a trigger is nil; use window.Never for one that does not fire")}
+		return &triggering.Node{Op: triggering.Never, Err: errors.New("a trigger is nil; use window.Never for one that does not fire")}
 	}
 	return t.node()
 }
 
-func composite(op pane.Op, children ...Trigger) Trigger {
+func composite(op triggering.Op, children ...Trigger) Trigger {
 	t := &trigger{Op: op}
 	for _, child := range children {
 		t.Children = append(t.Children, nodeOf(child))
@@ -57,8 +58,8 @@ func (w WatermarkTrigger) Late(t Trigger) WatermarkTrigger {
 	return w
 }
 
-func (w WatermarkTrigger) node() *pane.Node {
-	complete := &trigger{Op: pane.Watermark}
+func (w WatermarkTrigger) node() *triggering.Node {
+	complete := &trigger{Op: triggering.Watermark}
 	if w.early == nil && w.late == nil {
 		return complete.node()
 	}
@@ -72,17 +73,17 @@ func (w WatermarkTrigger) node() *pane.Node {
 }
 
 // Never does not fire, so a window's only pane comes when it expires.
-func Never() Trigger { return &trigger{Op: pane.Never} }
+func Never() Trigger { return &trigger{Op: triggering.Never} }
 
 // AfterCount fires at the nth record since the last firing.
-func AfterCount(n int) Trigger { return threshold(pane.Count, n) }
+func AfterCount(n int) Trigger { return threshold(triggering.Count, n) }
 
 // AfterBytes fires when the records since the last firing add up to n bytes. A
 // record's size is that of the value that was read from Kafka. A timer's output
 // has none, and panes must cross a repartition to have one.
-func AfterBytes(n int) Trigger { return threshold(pane.Bytes, n) }
+func AfterBytes(n int) Trigger { return threshold(triggering.Bytes, n) }
 
-func threshold(op pane.Op, n int) Trigger {
+func threshold(op triggering.Op, n int) Trigger {
 	t := &trigger{Op: op, N: int64(n)}
 	if n < 1 {
 		t.Err = fmt.Errorf("the trigger's %s is %d; make it at least 1", op, n)
@@ -92,14 +93,14 @@ func threshold(op pane.Op, n int) Trigger {
 
 // AfterDelay fires d after the first record since the last firing, by the clock.
 func AfterDelay(d time.Duration) Trigger {
-	millis, err := pane.Millis("the trigger's delay", d, 0)
-	return &trigger{Op: pane.Delay, N: millis, Err: err}
+	ms, err := millis.FromDuration("the trigger's delay", d, 0)
+	return &trigger{Op: triggering.Delay, N: ms, Err: err}
 }
 
 // AtPeriod fires at the clock's first multiple of p after the first record since the last firing.
 func AtPeriod(p time.Duration) Trigger {
-	millis, err := pane.Millis("the trigger's period", p, time.Millisecond)
-	return &trigger{Op: pane.Period, N: millis, Err: err}
+	ms, err := millis.FromDuration("the trigger's period", p, time.Millisecond)
+	return &trigger{Op: triggering.Period, N: ms, Err: err}
 }
 
 // Every fires at each multiple of p on the clock, if records have come. It is Repeat(AtPeriod(p)).
@@ -107,11 +108,11 @@ func Every(p time.Duration) Trigger { return Repeat(AtPeriod(p)) }
 
 // OnSignal fires when a signal comes from the stream given to
 // topology.SignalledBy, if records have come since the last firing.
-func OnSignal() Trigger { return &trigger{Op: pane.Signal} }
+func OnSignal() Trigger { return &trigger{Op: triggering.Signal} }
 
 // OnMatch fires at a record that match accepts.
 func OnMatch[V any](match func(V) bool) Trigger {
-	t := &trigger{Op: pane.Match, Observer: pane.Observer[V](func(_ []byte, _ int64, value V) ([]byte, bool) {
+	t := &trigger{Op: triggering.Match, Observer: triggering.Observer[V](func(_ []byte, _ int64, value V) ([]byte, bool) {
 		return nil, match(value)
 	})}
 	if match == nil {
@@ -136,11 +137,11 @@ type Pattern[V, S any] struct {
 // OnPattern fires when the pattern says so.
 func OnPattern[V, S any](p Pattern[V, S]) Trigger {
 	if p.State == nil || p.Observe == nil {
-		return &trigger{Op: pane.Never, Err: errors.New("a window.Pattern needs State and Observe")}
+		return &trigger{Op: triggering.Never, Err: errors.New("a window.Pattern needs State and Observe")}
 	}
 	p.State = framing.Stored(p.State)
-	t := &trigger{Op: pane.Pattern, Format: p.State.Format()}
-	t.Observer = pane.Observer[V](func(state []byte, eventTime int64, value V) ([]byte, bool) {
+	t := &trigger{Op: triggering.Pattern, Format: p.State.Format()}
+	t.Observer = triggering.Observer[V](func(state []byte, eventTime int64, value V) ([]byte, bool) {
 		next, fire := p.Observe(p.decode(state), time.UnixMilli(eventTime).UTC(), value)
 		return p.encode(next), fire
 	})
@@ -170,17 +171,17 @@ func (p Pattern[V, S]) encode(state S) []byte {
 }
 
 // Repeat fires whenever t does, and starts t again when it finishes.
-func Repeat(t Trigger) Trigger { return composite(pane.Repeat, t) }
+func Repeat(t Trigger) Trigger { return composite(triggering.Repeat, t) }
 
 // Any fires when one of its children is ready. They cannot be [Repeat], [Sequence] or [Until].
-func Any(children ...Trigger) Trigger { return composite(pane.Any, children...) }
+func Any(children ...Trigger) Trigger { return composite(triggering.Any, children...) }
 
 // All fires when all of its children are ready. They cannot be [Repeat], [Sequence] or [Until].
-func All(children ...Trigger) Trigger { return composite(pane.All, children...) }
+func All(children ...Trigger) Trigger { return composite(triggering.All, children...) }
 
 // Sequence follows each child until it finishes, and then the next.
-func Sequence(children ...Trigger) Trigger { return composite(pane.Sequence, children...) }
+func Sequence(children ...Trigger) Trigger { return composite(triggering.Sequence, children...) }
 
 // Until follows body, and fires a last time when stop is ready. The stop keeps
 // counting through the body's firings; it cannot be [Repeat], [Sequence] or Until.
-func Until(body, stop Trigger) Trigger { return composite(pane.Until, body, stop) }
+func Until(body, stop Trigger) Trigger { return composite(triggering.Until, body, stop) }

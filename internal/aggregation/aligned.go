@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 	"github.com/panestream/panestream/windowstore"
@@ -148,7 +148,7 @@ func (a *aligned[A]) receive(m *flow.Meta) {
 		a.panes.open(w, c)
 	}
 	a.panes.fold(&c.acc, m)
-	a.panes.count(w, c, m, &pane.Verdict{})
+	a.panes.count(w, c, m, &triggering.Verdict{})
 }
 
 // receiveBeside calls others, if it is given, to have the windows that are stored

@@ -7,7 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/panestream/panestream/codec"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 )
@@ -35,7 +35,7 @@ const (
 )
 
 type extra struct {
-	trigger  pane.State
+	trigger  triggering.State
 	index    int64      // of the next pane
 	standing []standing // the panes that the next one retracts
 	// What the cell has entered in the step's holds and deadlines, or wire.EndOfTime.

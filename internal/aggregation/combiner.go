@@ -9,7 +9,7 @@ import (
 	"github.com/panestream/panestream/internal/budget"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -49,7 +49,7 @@ func (w Window[V, R]) Combiner(step string, f *Fold) any {
 	})
 }
 
-func newCombiner[A any](kind pane.Kind, step string, site *flow.Site, agg *accumulators[A], write WritePartial) *combiner[A] {
+func newCombiner[A any](kind triggering.Kind, step string, site *flow.Site, agg *accumulators[A], write WritePartial) *combiner[A] {
 	return &combiner[A]{
 		agg: agg, step: step, site: site, write: write, slicer: newSlicer(kind),
 		account: budget.Account{Pool: site.Pool},

@@ -4,8 +4,9 @@ import (
 	"slices"
 
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/view"
 	"github.com/panestream/panestream/window"
 	"github.com/panestream/panestream/windowstore"
@@ -28,12 +29,12 @@ type cumulated[A any] struct {
 
 // periods remembers the latest period, since a calendar is slow to ask.
 type periods struct {
-	of                pane.Cumulator
+	of                triggering.Cumulator
 	start, end, every int64
 }
 
-func newPeriods(kind pane.Kind) periods {
-	of, _ := kind.Assigner.(pane.Cumulator)
+func newPeriods(kind triggering.Kind) periods {
+	of, _ := kind.Assigner.(triggering.Cumulator)
 	return periods{of: of}
 }
 
@@ -42,7 +43,7 @@ func (p *periods) first(t int64) window.Window {
 	if t < p.start || t >= p.end {
 		p.start, p.end, p.every = p.of.Period(t)
 	}
-	return window.Window{Start: p.start, End: min(p.end, pane.Floor(t, p.every, p.start)+p.every)}
+	return window.Window{Start: p.start, End: min(p.end, millis.Floor(t, p.every, p.start)+p.every)}
 }
 
 // carryOn drops the pieces that lie in no window after one, and returns the end of the next that has any.

@@ -2,7 +2,7 @@ package aggregation
 
 import (
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 )
@@ -34,7 +34,7 @@ func (p *panes[A]) emit(key []byte, w window.Window, c *cell[A], atCompletion, l
 		each(func(back int64) { p.retract(key, s, back) })
 	}
 	// Without retractions, only another pane can tell readers that a window has emptied.
-	if c.records == 0 && p.EmptyFor == 0 && (p.Mode == pane.Retracting || p.Mode == pane.Accumulating && this.Index == 0) {
+	if c.records == 0 && p.EmptyFor == 0 && (p.Mode == triggering.Retracting || p.Mode == triggering.Accumulating && this.Index == 0) {
 		return
 	}
 	if p.agg.releases && !last { // no standing pane needs the old values now
@@ -45,7 +45,7 @@ func (p *panes[A]) emit(key []byte, w window.Window, c *cell[A], atCompletion, l
 	}
 	var snapshot []byte
 	acc := c.acc
-	if p.Mode != pane.Retracting || last || p.prepare(p.tag(key, w, this), func() {
+	if p.Mode != triggering.Retracting || last || p.prepare(p.tag(key, w, this), func() {
 		encoded := p.agg.encode(p.agg.summary(acc))
 		if p.shares { // later steps may keep the result, and its retraction must equal it
 			acc = p.agg.decode(p.site, encoded)
@@ -64,7 +64,7 @@ func (p *panes[A]) emit(key []byte, w window.Window, c *cell[A], atCompletion, l
 		x.standing = replaced
 		p.site.Store.Charge(len(snapshot) + extraBytes)
 	}
-	if p.Mode == pane.Discarding {
+	if p.Mode == triggering.Discarding {
 		p.agg.release(c.acc)
 		c.acc, c.records = p.agg.zero(), 0
 	}

@@ -3,7 +3,7 @@ package aggregation
 import (
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/window"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -15,14 +15,14 @@ type filled[A any] struct {
 	*windowing[A]
 	panes   *panes[A]
 	aligned *aligned[A]
-	series  pane.Series
+	series  triggering.Series
 	notes   *windowstore.Table[int64] // by window and key, the latest start that a record reaches
 	due     *windowstore.Sweep[int64]
 	group   [groupWidth]byte
 }
 
 func newFilled[A any](p *panes[A]) *filled[A] {
-	series, _ := p.Kind.Assigner.(pane.Series)
+	series, _ := p.Kind.Assigner.(triggering.Series)
 	notes := windowstore.NewTable(p.site.Store, "e", operator.Varint, true)
 	return &filled[A]{windowing: &p.windowing, panes: p, aligned: newAligned(p, everyWindow), series: series, notes: notes, due: notes.Drain(groupWidth)}
 }
@@ -34,7 +34,7 @@ func (f *filled[A]) receive(m *flow.Meta) {
 	late := f.site.Counts.Late
 	if f.aligned.receive(m); f.site.Counts.Late == late {
 		f.note(m.Key, m.Time, m.Time+f.EmptyFor)
-		f.site.Stirred = f.site.Stirred || m.Time < *f.watermark // the window may be complete already
+		f.site.NeedsAdvance = f.site.NeedsAdvance || m.Time < *f.watermark // the window may be complete already
 	}
 }
 

@@ -3,7 +3,7 @@ package aggregation
 import (
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 )
@@ -26,7 +26,7 @@ var allTime = window.Window{Start: wire.NoTime, End: wire.EndOfTime}
 
 func newGlobal[A any](p *panes[A]) *global[A] {
 	g := &global[A]{windowing: &p.windowing, panes: p, aligned: newAligned(p, everyWindow), timers: operator.NewTimers(p.site.Store, "x"), ttl: p.TTL}
-	if p.TTL == 0 && p.Mode == pane.Discarding {
+	if p.TTL == 0 && p.Mode == triggering.Discarding {
 		g.ttl, p.onSettled = emptyLife, g.watch
 	}
 	return g

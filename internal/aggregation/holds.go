@@ -35,7 +35,7 @@ func (h *holds) move(from, to int64) {
 		if *count--; *count <= 0 {
 			h.counts.Delete(group, nil)
 			if from == h.first {
-				h.known, h.ctx.Stirred = false, true
+				h.known, h.ctx.NeedsAdvance = false, true
 			}
 		}
 	}

@@ -18,22 +18,22 @@ type Journal[V, A any] struct {
 
 type history[V, A any] struct {
 	encoded []byte // nil for a new accumulator
-	since   []deed[V, A]
+	since   []operation[V, A]
 }
 
-type deed[V, A any] struct {
+type operation[V, A any] struct {
 	value   V
 	removes bool
 	merged  *A // instead of a value
 }
 
-// A journalist keeps the journals of one step in one task.
-type journalist[V, A, R any] struct {
+// A journalKeeper keeps the journals of one step in one task.
+type journalKeeper[V, A, R any] struct {
 	Aggregate[V, A, R]
 	site *flow.Site
 	open []savedHistory[V, A]
 	// Failures come in runs. For this many more changes, small accumulators are
-	// encoded before each, which is cheaper than doing their deeds again.
+	// encoded before each, which is cheaper than doing their operations again.
 	wary int
 }
 
@@ -47,17 +47,17 @@ const waryChanges, waryBytes = 1000, 16 << 10
 // Journaled makes an aggregate safe from functions that fail after they have
 // changed an accumulator. The site is nil unless the accumulators are to change.
 func Journaled[V, A, R any](site *flow.Site, agg Aggregate[V, A, R]) Aggregate[V, *Journal[V, A], R] {
-	k := &journalist[V, A, R]{Aggregate: agg, site: site}
+	k := &journalKeeper[V, A, R]{Aggregate: agg, site: site}
 	type journal = *Journal[V, A]
 	safe := Aggregate[V, journal, R]{Commutative: agg.Commutative, Zero: func() journal { return &Journal[V, A]{acc: agg.Zero()} }}
 	if agg.Add != nil {
-		safe.Add = func(j journal, v V) journal { return k.do(j, deed[V, A]{value: v}) }
+		safe.Add = func(j journal, v V) journal { return k.do(j, operation[V, A]{value: v}) }
 	}
 	if agg.Remove != nil {
-		safe.Remove = func(j journal, v V) journal { return k.do(j, deed[V, A]{value: v, removes: true}) }
+		safe.Remove = func(j journal, v V) journal { return k.do(j, operation[V, A]{value: v, removes: true}) }
 	}
 	if agg.Merge != nil {
-		safe.Merge = func(j, from journal) journal { return k.do(j, deed[V, A]{merged: new(k.sound(from))}) }
+		safe.Merge = func(j, from journal) journal { return k.do(j, operation[V, A]{merged: new(k.sound(from))}) }
 	}
 	if agg.Result != nil {
 		safe.Result = func(j journal) R { return agg.Result(k.sound(j)) }
@@ -74,7 +74,7 @@ func Journaled[V, A, R any](site *flow.Site, agg Aggregate[V, A, R]) Aggregate[V
 	return safe
 }
 
-func (k *journalist[V, A, R]) apply(acc A, d *deed[V, A]) A {
+func (k *journalKeeper[V, A, R]) apply(acc A, d *operation[V, A]) A {
 	switch {
 	case d.merged != nil:
 		return k.Merge(acc, *d.merged)
@@ -84,7 +84,7 @@ func (k *journalist[V, A, R]) apply(acc A, d *deed[V, A]) A {
 	return k.Add(acc, d.value)
 }
 
-func (k *journalist[V, A, R]) do(j *Journal[V, A], d deed[V, A]) *Journal[V, A] {
+func (k *journalKeeper[V, A, R]) do(j *Journal[V, A], d operation[V, A]) *Journal[V, A] {
 	if k.site == nil { // a query's own copy
 		j.acc = k.apply(j.acc, &d)
 		return j
@@ -101,20 +101,20 @@ func (k *journalist[V, A, R]) do(j *Journal[V, A], d deed[V, A]) *Journal[V, A] 
 }
 
 // Undo implements flow.Change.
-func (k *journalist[V, A, R]) Undo() {
+func (k *journalKeeper[V, A, R]) Undo() {
 	saved := k.open[len(k.open)-1]
 	saved.of.history, saved.of.damaged, k.wary = saved.history, true, waryChanges
 	k.Keep()
 }
 
 // Keep implements flow.Change.
-func (k *journalist[V, A, R]) Keep() {
+func (k *journalKeeper[V, A, R]) Keep() {
 	last := len(k.open) - 1
 	k.open[last], k.open = savedHistory[V, A]{}, k.open[:last]
 }
 
 // sound returns an accumulator, after building it again if a failure has touched it.
-func (k *journalist[V, A, R]) sound(j *Journal[V, A]) A {
+func (k *journalKeeper[V, A, R]) sound(j *Journal[V, A]) A {
 	if !j.damaged {
 		return j.acc
 	}
@@ -135,13 +135,13 @@ func (k *journalist[V, A, R]) sound(j *Journal[V, A]) A {
 }
 
 // rebase shortens a journal. One that cannot be encoded stays as it is, for the commit to find.
-func (k *journalist[V, A, R]) rebase(j *Journal[V, A]) {
+func (k *journalKeeper[V, A, R]) rebase(j *Journal[V, A]) {
 	if len(j.since) > 0 {
 		_ = fault.Catch(func() { _, _ = k.encode(nil, j) })
 	}
 }
 
-func (k *journalist[V, A, R]) encode(dst []byte, j *Journal[V, A]) ([]byte, error) {
+func (k *journalKeeper[V, A, R]) encode(dst []byte, j *Journal[V, A]) ([]byte, error) {
 	acc, from := k.sound(j), len(dst)
 	dst, err := k.State.Append(dst, acc)
 	if err == nil {

@@ -6,8 +6,9 @@ import (
 
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 	"github.com/panestream/panestream/windowstore"
@@ -20,7 +21,7 @@ type panes[A any] struct{ windowing[A] }
 // windowing is what panes share with the layouts. It has no methods, because the
 // compiler would copy each for every type that embeds it.
 type windowing[A any] struct {
-	pane.Policy
+	triggering.Policy
 	ports
 	agg     *accumulators[A]
 	site    *flow.Site
@@ -116,7 +117,7 @@ func (p *panes[A]) tooLate(m *flow.Meta) {
 
 func (p *panes[A]) lateError(m *flow.Meta) error {
 	return fmt.Errorf("step %q: the event time %s is too late for the watermark %s with %s of lateness; allow more lateness or disorder",
-		p.site.Name, wire.FormatTime(m.Time), wire.FormatTime(*p.watermark), pane.Duration(p.Lateness))
+		p.site.Name, wire.FormatTime(m.Time), wire.FormatTime(*p.watermark), millis.Format(p.Lateness))
 }
 
 // open starts a cell. A window that is complete by then has no moment of completion.
@@ -138,12 +139,12 @@ func (p *panes[A]) zero() A {
 // for all of the record's windows before any accepts it, since that code may fail.
 type intake[A any] struct {
 	acc     A
-	verdict pane.Verdict
+	verdict triggering.Verdict
 }
 
 func (p *panes[A]) weigh(in *intake[A], c *cell[A], m *flow.Meta) {
 	if p.trigger.Asks() {
-		var state *pane.State
+		var state *triggering.State
 		if c.extra != nil {
 			state = &c.extra.trigger
 		}
@@ -187,7 +188,7 @@ func (p *panes[A]) accept(w window.Window, c *cell[A], m *flow.Meta, in *intake[
 }
 
 // count is accept for a record that is in the accumulator already.
-func (p *panes[A]) count(w window.Window, c *cell[A], m *flow.Meta, verdict *pane.Verdict) {
+func (p *panes[A]) count(w window.Window, c *cell[A], m *flow.Meta, verdict *triggering.Verdict) {
 	if c.records++; m.Retraction {
 		c.records -= 2
 	}
@@ -210,7 +211,7 @@ func (p *panes[A]) awaitsClock(x *extra) bool {
 
 // consult asks the trigger of a window that has not expired, at any moment but its completion.
 func (p *panes[A]) consult(key []byte, w window.Window, c *cell[A]) {
-	if p.trigger.Consult(&c.needExtra().trigger, pane.Moment{Clock: p.site.Now, Complete: c.flags&complete != 0}) && c.flags&pending != 0 {
+	if p.trigger.Consult(&c.needExtra().trigger, triggering.Moment{Clock: p.site.Now, Complete: c.flags&complete != 0}) && c.flags&pending != 0 {
 		p.emit(key, w, c, false, false)
 	}
 	p.settle(key, w, c)
@@ -224,8 +225,8 @@ func (p *panes[A]) complete(key []byte, w window.Window, c *cell[A]) {
 
 func (p *panes[A]) fireAtCompletion(key []byte, w window.Window, c *cell[A], last bool) {
 	c.flags |= complete
-	fired := p.trigger.Consult(&c.needExtra().trigger, pane.Moment{Clock: p.site.Now, Complete: true})
-	if fired && (c.flags&pending != 0 || p.Mode != pane.Discarding && !p.NoRepeat) {
+	fired := p.trigger.Consult(&c.needExtra().trigger, triggering.Moment{Clock: p.site.Now, Complete: true})
+	if fired && (c.flags&pending != 0 || p.Mode != triggering.Discarding && !p.NoRepeat) {
 		p.emit(key, w, c, true, last)
 	}
 }

@@ -1,7 +1,7 @@
 package aggregation
 
 import (
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/view"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
@@ -34,7 +34,7 @@ type windowRow struct {
 }
 
 type windowRows[A any] struct {
-	Policy pane.Policy
+	Policy triggering.Policy
 	agg    *accumulators[A]
 	scan   *view.Scan
 	yield  func(windowRow) bool

@@ -10,7 +10,7 @@ import (
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 	"github.com/panestream/panestream/windowstore"
@@ -30,7 +30,7 @@ type sessions[A any] struct {
 
 	none     keySessions[A] // of a key without an entry
 	parts    []int
-	triggers []*pane.State
+	triggers []*triggering.State
 	merged   session[A]
 	intake   intake[A]
 }

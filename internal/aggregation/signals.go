@@ -21,7 +21,7 @@ type cellFinder interface {
 func (p *panes[A]) receiveSignal(m *flow.Meta, _ struct{}) {
 	if !m.Retraction {
 		p.signals.Edit(nil, m.Key)
-		p.unsignalled, p.site.Stirred = false, true
+		p.unsignalled, p.site.NeedsAdvance = false, true
 	}
 }
 

@@ -7,8 +7,9 @@ import (
 	"unsafe"
 
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 	"github.com/panestream/panestream/windowstore"
@@ -47,7 +48,7 @@ type piece[A any] struct {
 // A slicer cuts time into the longest slices that no window's edge cuts.
 type slicer struct{ width, start int64 } // of the latest slice
 
-func newSlicer(kind pane.Kind) slicer {
+func newSlicer(kind triggering.Kind) slicer {
 	a, b := kind.Size, kind.Every
 	for b != 0 {
 		a, b = b, a%b
@@ -58,7 +59,7 @@ func newSlicer(kind pane.Kind) slicer {
 // startOf returns the start of a time's slice. Most are in the one before, which spares a division.
 func (s *slicer) startOf(t int64) int64 {
 	if uint64(t-s.start) >= uint64(s.width) {
-		s.start = pane.Floor(t, s.width, s.start)
+		s.start = millis.Floor(t, s.width, s.start)
 	}
 	return s.start
 }
@@ -73,8 +74,8 @@ func newSliced[A any](p *panes[A]) *sliced[A] {
 }
 
 // endAfter returns the first end of a window after t.
-func endAfter(kind pane.Kind, t int64) int64 {
-	return pane.Floor(t, kind.Every, kind.Offset+kind.Size) + kind.Every
+func endAfter(kind triggering.Kind, t int64) int64 {
+	return millis.Floor(t, kind.Every, kind.Offset+kind.Size) + kind.Every
 }
 
 // take puts a partial aggregate, or else the record at hand, into its slice. It reports whether any of its windows is not complete.
@@ -166,7 +167,7 @@ func (f *accumulators[A]) mergeSlices(pieces []piece[A], end int64) A {
 }
 
 // moveOn drops the pieces that lie in no window after one, and returns the end of the next that has any.
-func moveOn[A any](kind pane.Kind, pieces []piece[A], w window.Window) (_ []piece[A], next int64) {
+func moveOn[A any](kind triggering.Kind, pieces []piece[A], w window.Window) (_ []piece[A], next int64) {
 	spent, earliest := 0, wire.EndOfTime
 	for i := range pieces {
 		if start := pieces[i].start; start >= w.Start+kind.Every {

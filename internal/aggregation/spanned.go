@@ -7,8 +7,8 @@ import (
 	"unsafe"
 
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 	"github.com/panestream/panestream/windowstore"
@@ -113,7 +113,7 @@ func (s *spanned[A]) copyAccumulator(acc *A) {
 // take gives a record to its windows that are not complete, and reports whether it has any.
 func (s *spanned[A]) take(m *flow.Meta, records int64, weigh func(*intake[A], *cell[A])) bool {
 	every := s.Kind.Every
-	first, last := endAfter(s.Kind, max(m.Time, *s.watermark)), pane.Floor(m.Time, every, s.Kind.Offset)+s.Kind.Size
+	first, last := endAfter(s.Kind, max(m.Time, *s.watermark)), millis.Floor(m.Time, every, s.Kind.Offset)+s.Kind.Size
 	if last <= *s.watermark {
 		return false
 	}

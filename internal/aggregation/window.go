@@ -9,7 +9,7 @@ import (
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 )
@@ -17,7 +17,7 @@ import (
 // Windows is what a windowed aggregation is, whatever its types. Its inputs are the records
 // and, optionally, signals. Its outputs are the panes and the records that are too late.
 type Windows struct {
-	Policy    pane.Policy
+	Policy    triggering.Policy
 	Signed    bool // the input has retractions
 	Signalled bool
 }
@@ -31,33 +31,33 @@ type Window[V, R any] struct {
 // ports are a step's ways to what has types. Each works on its Bound's value or result.
 type ports struct {
 	assign  func(dst []window.Window, key []byte, t int64) []window.Window
-	trigger *pane.Machine
+	trigger *triggering.Machine
 	out     func(*flow.Meta)
 	late    func(*flow.Meta) // nil if nothing takes late records
 	unsee   func()           // makes the value zero
 }
 
 // Merges reports whether windows of a kind merge.
-func Merges(kind pane.Kind) bool {
+func Merges(kind triggering.Kind) bool {
 	_, ok := kind.Assigner.(window.Merger)
 	return ok
 }
 
 // CheckTypes checks that a policy's functions take values of type V.
-func CheckTypes[V any](p pane.Policy) error {
+func CheckTypes[V any](p triggering.Policy) error {
 	var errs []error
 	if p.Kind.Assigner != nil && assignerOf[V](p.Kind) == nil {
 		errs = append(errs, operator.WrongType[V]("the window"))
 	}
 	for _, leaf := range p.Trigger.Leaves() {
-		if _, ok := leaf.Observer.(pane.Observer[V]); !ok && leaf.Observer != nil {
+		if _, ok := leaf.Observer.(triggering.Observer[V]); !ok && leaf.Observer != nil {
 			errs = append(errs, operator.WrongType[V]("the trigger"))
 		}
 	}
 	return errors.Join(errs...)
 }
 
-func assignerOf[V any](kind pane.Kind) func([]window.Window, []byte, int64, V) []window.Window {
+func assignerOf[V any](kind triggering.Kind) func([]window.Window, []byte, int64, V) []window.Window {
 	switch a := kind.Assigner.(type) {
 	case window.Assigner[V]:
 		return a.Assign
@@ -75,7 +75,7 @@ func (w Window[V, R]) Build(site *flow.Site) flow.Operator {
 	assign, out := assignerOf[V](w.Windows.Policy.Kind), flow.Out[R](site, 0)
 	p := ports{
 		assign:  func(dst []window.Window, key []byte, t int64) []window.Window { return assign(dst, key, t, agg.Value) },
-		trigger: pane.NewMachine(w.Windows.Policy.Trigger, &agg.Value),
+		trigger: triggering.NewMachine(w.Windows.Policy.Trigger, &agg.Value),
 		out:     func(m *flow.Meta) { out(m, agg.Result) },
 		unsee:   func() { agg.Value = *new(V) },
 	}
@@ -111,7 +111,7 @@ func buildWindow[A any](w Windows, p *panes[A]) (layout, flow.Operator) {
 	if w.Signalled {
 		op.In = append(op.In, flow.Receiver[struct{}](p.receiveSignal))
 	}
-	if w.Policy.Trigger.Has(pane.Delay) || w.Policy.Trigger.Has(pane.Period) {
+	if w.Policy.Trigger.Has(triggering.Delay) || w.Policy.Trigger.Has(triggering.Period) {
 		op.Deadline, op.Tick = p.deadlines.Due, p.tick
 	}
 	return l, op

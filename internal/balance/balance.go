@@ -75,9 +75,9 @@ type Assignment struct {
 
 // A Placement holds indexes of members.
 type Placement struct {
-	Owner    int
-	Heir     int // is warming up to take the task over
-	Standbys []int
+	Owner     int
+	Successor int // is warming up to take the task over
+	Standbys  []int
 }
 
 // Options are the leader's settings.
@@ -103,12 +103,12 @@ func Assign(members []Subscription, opts Options) (Assignment, Topology) {
 		outvotedClaims = outvotedClaims || m.Topology.Fingerprint != topology.Fingerprint && len(m.Claims) > 0
 	}
 	for t := range b.tasks {
-		p := Placement{Owner: b.tasks[t].target, Heir: Nobody}
+		p := Placement{Owner: b.tasks[t].target, Successor: Nobody}
 		if !b.ready(p.Owner, t) {
-			p.Owner, p.Heir = b.tasks[t].holder, p.Owner
+			p.Owner, p.Successor = b.tasks[t].holder, p.Owner
 		}
 		if claimant := b.tasks[t].claimant; outvotedClaims || claimant != Nobody && claimant != p.Owner {
-			p.Owner, p.Heir, a.Unsettled = Nobody, p.Owner, true
+			p.Owner, p.Successor, a.Unsettled = Nobody, p.Owner, true
 		}
 		a.Tasks = append(a.Tasks, p)
 	}

@@ -48,10 +48,10 @@ func (g *group) round() (again bool) {
 			} else if slices.Contains(before, t) {
 				g.revoked++
 			}
-			if p.Owner == i || p.Heir == i || slices.Contains(p.Standbys, i) {
+			if p.Owner == i || p.Successor == i || slices.Contains(p.Standbys, i) {
 				m.Copies = append(slices.DeleteFunc(m.Copies, func(c Copy) bool { return c.Task == t }), Copy{Task: t, Position: g.size, Warm: p.Owner != i})
 			}
-			again = again || p.Heir != Nobody
+			again = again || p.Successor != Nobody
 		}
 	}
 	return again

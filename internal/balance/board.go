@@ -208,7 +208,7 @@ func (b *board) placeStandbys(placements []Placement) {
 			p := &placements[t]
 			for b.stages[b.tasks[t].stage].Stateful && len(p.Standbys) < b.opts.Standbys {
 				free := slices.DeleteFunc(slices.Clone(b.voters), func(m int) bool {
-					return m == p.Owner || m == p.Heir || slices.Contains(p.Standbys, m) ||
+					return m == p.Owner || m == p.Successor || slices.Contains(p.Standbys, m) ||
 						withState && (b.copies[m][t].Position == 0 || held[m] >= wanted*b.workers[m]/workers)
 				})
 				if len(free) == 0 {

@@ -14,8 +14,8 @@ const WholeBytes = 512 << 10
 type Brief struct {
 	Digest    uint64 // of the whole assignment
 	Instances int
-	// The tasks of which it is the owner, the heir and a standby.
-	Owns, Inherits, Follows []int
+	// The tasks of which it is the owner, the successor and a standby.
+	Owns, TakesOver, Follows []int
 }
 
 // Shares encodes each member's share. They are brief if whole ones would take more than wholeBytes.
@@ -41,8 +41,8 @@ func (a Assignment) briefs() []Brief {
 		if p.Owner != Nobody {
 			briefs[p.Owner].Owns = append(briefs[p.Owner].Owns, t)
 		}
-		if p.Heir != Nobody {
-			briefs[p.Heir].Inherits = append(briefs[p.Heir].Inherits, t)
+		if p.Successor != Nobody {
+			briefs[p.Successor].TakesOver = append(briefs[p.Successor].TakesOver, t)
 		}
 		for _, m := range p.Standbys {
 			briefs[m].Follows = append(briefs[m].Follows, t)
@@ -81,11 +81,11 @@ func (s Share) Over(earlier Assignment, tasks int) Share {
 	s.Members[s.You] = self
 	s.Tasks = make([]Placement, tasks)
 	for t := range s.Tasks {
-		p := Placement{Owner: Nobody, Heir: Nobody}
+		p := Placement{Owner: Nobody, Successor: Nobody}
 		if t < len(earlier.Tasks) {
 			p = earlier.Tasks[t]
 		}
-		p.Owner, p.Heir = s.holder(p.Owner, slices.Contains(s.Brief.Owns, t)), s.holder(p.Heir, slices.Contains(s.Brief.Inherits, t))
+		p.Owner, p.Successor = s.holder(p.Owner, slices.Contains(s.Brief.Owns, t)), s.holder(p.Successor, slices.Contains(s.Brief.TakesOver, t))
 		p.Standbys = slices.DeleteFunc(slices.Clone(p.Standbys), func(m int) bool { return m == s.You })
 		if slices.Contains(s.Brief.Follows, t) {
 			p.Standbys = append(p.Standbys, s.You)

@@ -66,7 +66,7 @@ func decoded(t *testing.T, data []byte) Share {
 
 func roles(s Share) (all [][3]bool) {
 	for _, p := range s.Tasks {
-		all = append(all, [3]bool{p.Owner == s.You, p.Heir == s.You, slices.Contains(p.Standbys, s.You)})
+		all = append(all, [3]bool{p.Owner == s.You, p.Successor == s.You, slices.Contains(p.Standbys, s.You)})
 	}
 	return all
 }
@@ -102,10 +102,10 @@ func TestABriefGivesTheSameRolesAndLeadsToTheWhole(t *testing.T) {
 
 func TestUntilTheWholeIsReadOthersAreWhereTheyWere(t *testing.T) {
 	earlier := Assignment{Fingerprint: 1, Members: []Identity{{Instance: "a"}, {Instance: "b"}}, Tasks: []Placement{
-		{Owner: 0, Heir: Nobody, Standbys: []int{1}}, {Owner: 1, Heir: Nobody, Standbys: []int{0}},
+		{Owner: 0, Successor: Nobody, Standbys: []int{1}}, {Owner: 1, Successor: Nobody, Standbys: []int{0}},
 	}}
-	share := Share{Assignment: Assignment{Fingerprint: 1, Members: earlier.Members[1:]}, Brief: &Brief{Inherits: []int{0}}}
-	want := []Placement{{Owner: 0, Heir: 1, Standbys: []int{}}, {Owner: Nobody, Heir: Nobody, Standbys: []int{0}}}
+	share := Share{Assignment: Assignment{Fingerprint: 1, Members: earlier.Members[1:]}, Brief: &Brief{TakesOver: []int{0}}}
+	want := []Placement{{Owner: 0, Successor: 1, Standbys: []int{}}, {Owner: Nobody, Successor: Nobody, Standbys: []int{0}}}
 	if got := share.Over(earlier, 2); !reflect.DeepEqual(got.Tasks, want) || earlier.Tasks[0].Standbys[0] != 1 {
 		t.Errorf("got %+v, over %+v", got, earlier)
 	}

@@ -175,14 +175,14 @@ func (s Share) Encode() []byte {
 	e.number(int64(s.Round))
 	encodeList(e, s.Tasks, func(p Placement) {
 		e.int(p.Owner)
-		e.int(p.Heir)
+		e.int(p.Successor)
 		encodeList(e, p.Standbys, e.int)
 	})
 	if b := s.Brief; b != nil {
 		e.int(briefMark)
 		e.number(int64(b.Digest))
 		e.int(b.Instances)
-		for _, tasks := range [][]int{b.Owns, b.Inherits, b.Follows} {
+		for _, tasks := range [][]int{b.Owns, b.TakesOver, b.Follows} {
 			encodeList(e, tasks, e.int)
 		}
 	}
@@ -196,11 +196,11 @@ func DecodeShare(data []byte) (s Share, err error) {
 		last := len(s.Members) - 1
 		s.You, s.StartedAt, s.Round = d.within(0, last), d.number(), uint64(d.number())
 		s.Tasks = decodeList(d, func() Placement {
-			return Placement{Owner: d.within(Nobody, last), Heir: d.within(Nobody, last), Standbys: decodeList(d, func() int { return d.within(0, last) })}
+			return Placement{Owner: d.within(Nobody, last), Successor: d.within(Nobody, last), Standbys: decodeList(d, func() int { return d.within(0, last) })}
 		})
 		if d.marked(briefMark) {
 			tasks := func() []int { return decodeList(d, func() int { return d.within(0, maxTasks) }) }
-			s.Brief = &Brief{Digest: uint64(d.number()), Instances: d.within(0, maxTasks), Owns: tasks(), Inherits: tasks(), Follows: tasks()}
+			s.Brief = &Brief{Digest: uint64(d.number()), Instances: d.within(0, maxTasks), Owns: tasks(), TakesOver: tasks(), Follows: tasks()}
 		}
 	})
 	return s, err

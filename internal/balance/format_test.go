@@ -19,7 +19,7 @@ var (
 	goldenShare = Share{
 		Assignment: Assignment{
 			Fingerprint: 1<<63 + 5, Unsettled: true, Members: []Identity{{Instance: "pod-0", Address: "pod-0:8080", Workers: 4}, {Instance: "pod-1", Workers: 1}},
-			Tasks: []Placement{{Owner: 0, Heir: Nobody, Standbys: []int{1}}, {Owner: Nobody, Heir: 1}},
+			Tasks: []Placement{{Owner: 0, Successor: Nobody, Standbys: []int{1}}, {Owner: Nobody, Successor: 1}},
 		},
 		You: 1, StartedAt: 1_767_268_800_000, Round: 2,
 	}
@@ -51,7 +51,7 @@ func TestFormatsAreThoseOfVersion1(t *testing.T) {
 
 var goldenBrief = Share{
 	Assignment: Assignment{Fingerprint: 1<<63 + 5, Members: goldenShare.Members[1:]}, StartedAt: 1_767_268_800_000, Round: 2,
-	Brief: &Brief{Digest: 1<<63 + 9, Instances: 2, Owns: []int{2, 300}, Inherits: []int{1}, Follows: []int{0}},
+	Brief: &Brief{Digest: 1<<63 + 9, Instances: 2, Owns: []int{2, 300}, TakesOver: []int{1}, Follows: []int{0}},
 }
 
 // The first release ignores bytes at the end, so it reads these as it would without them.

@@ -148,7 +148,7 @@ func standstill(in task.InputStatus, anyWatermark bool) Hold {
 		"or give %s the option topology.Drift to move on with the clock", in.Topic)
 }
 
-// ofIdle explains an idle partition by those that it follows, as clocking.Idleness does.
+// ofIdle explains an idle partition by those that it follows, as watermarking.Idleness does.
 func (e *Explainer) ofIdle(in task.InputStatus, follows []string) Hold {
 	var leader *task.Peer
 	seen, drifts, othersAhead := in.Watermark != wire.NoTime, in.Drifts, false

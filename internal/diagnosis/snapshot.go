@@ -77,7 +77,7 @@ func PhaseOf(t *runtime.TaskStatus) Phase {
 		return Running
 	case t.Role == runtime.Active:
 		return Restoring
-	case t.Role == runtime.Heir:
+	case t.Role == runtime.Successor:
 		return Incoming
 	case t.Role == runtime.Standby:
 		return Standby

@@ -1,7 +1,7 @@
 package flow
 
 import (
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -25,7 +25,7 @@ func (b Beats) Next(watermark int64) int64 {
 	}
 	next := wire.EndOfTime
 	for _, t := range b.Times {
-		next = min(next, pane.Floor(watermark, t.Every, t.Offset)+t.Every)
+		next = min(next, millis.Floor(watermark, t.Every, t.Offset)+t.Every)
 	}
 	return next
 }

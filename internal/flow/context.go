@@ -29,9 +29,9 @@ type Context struct {
 	Notes      map[string]string
 	KeySamples map[string][]uint64
 
-	// Stirred asks for Advance to be called again, because a step's output
+	// NeedsAdvance asks for Advance to be called again, because a step's output
 	// watermark may have moved although its input has not.
-	Stirred bool
+	NeedsAdvance bool
 	// Unsealed says that a step's Seal has something to write.
 	Unsealed bool
 	// Marks collects the watermarks that Seal sends downstream.

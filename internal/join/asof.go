@@ -21,11 +21,11 @@ type AsOf[S, R, V any] struct {
 
 type asOf[S, R, V any] struct {
 	AsOf[S, R, V]
-	site    *flow.Site
-	read    table.Read[R]
-	out     flow.Receiver[V]
-	gate    *flow.Gate[S] // for the records that have waited
-	skeptic *skeptic
+	site  *flow.Site
+	read  table.Read[R]
+	out   flow.Receiver[V]
+	gate  *flow.Gate[S] // for the records that have waited
+	guard *watermarkGuard
 
 	waiting  lot // for the table's watermark
 	doubtful lot // for the end of a snapshot
@@ -57,12 +57,12 @@ func (a AsOf[S, R, V]) Build(site *flow.Site) flow.Operator {
 		AsOf: a, site: site, out: flow.Out[V](site, 0), waiting: newLot(site.Store, "p"), doubtful: newLot(site.Store, "d"),
 		number: site.Store.Number(0), table: site.Store.Number(wire.NoTime), hold: site.Store.Number(wire.NoTime),
 	}
-	j.read, j.skeptic = a.Table(site.Context, table.Reader{Hold: j.hold}), newSkeptic(site)
+	j.read, j.guard = a.Table(site.Context, table.Reader{Hold: j.hold}), newWatermarkGuard(site)
 	j.gate = flow.NewGate(site.Context, site.Inner("the join", flow.Never, a.Values), j.join)
 	return flow.Operator{
 		In: []any{flow.Receiver[S](j.receive), flow.Receiver[table.Change[R]](j.observe)}, Advance: j.advance, Deadline: j.deadline,
 		Tick: func() bool {
-			site.Stirred = true
+			site.NeedsAdvance = true
 			return true
 		},
 	}
@@ -84,7 +84,7 @@ func (j *asOf[S, R, V]) observe(m *flow.Meta, c table.Change[R]) {
 	if c.Empty() {
 		return
 	}
-	if j.skeptic.observe(m, c.Old == nil); c.New != nil && m.Time < *j.hold {
+	if j.guard.observe(m, c.Old == nil); c.New != nil && m.Time < *j.hold {
 		j.site.Warn(lateRow, j.site.Name, func() string {
 			return fmt.Sprintf("step %q: a row came after the records of its time had been joined without it, and corrects no result; "+
 				"allow the table more disorder, or give its source topology.Awaited", j.site.Name)
@@ -108,7 +108,7 @@ func (j *asOf[S, R, V]) join(m *flow.Meta, value S) {
 		j.site.Counts.Late++
 		j.site.Refuse(wire.Late, fmt.Errorf("step %q: the event time %s is behind the watermark %s, and the table no longer has the row of that time; "+
 			"allow more disorder, or keep more with KeepHistory", j.site.Name, wire.FormatTime(m.Time), wire.FormatTime(*j.hold)))
-	case row == nil && m.Key != nil && m.Time >= *j.hold && j.skeptic.inSnapshot():
+	case row == nil && m.Key != nil && m.Time >= *j.hold && j.guard.inSnapshot():
 		j.park(j.doubtful, m, value)
 	default:
 		j.send(j.site, j.out, m, value, row)
@@ -116,12 +116,12 @@ func (j *asOf[S, R, V]) join(m *flow.Meta, value S) {
 }
 
 func (j *asOf[S, R, V]) advance(in []int64) (int64, bool) {
-	*j.table = j.skeptic.trust(in[1], *j.table)
-	if !j.skeptic.inSnapshot() && !j.doubtful.due.Through(wire.EndOfTime, j.unpark) || !j.waiting.due.Through(wire.Shift(*j.table, -1), j.unpark) {
+	*j.table = j.guard.trust(in[1], *j.table)
+	if !j.guard.inSnapshot() && !j.doubtful.due.Through(wire.EndOfTime, j.unpark) || !j.waiting.due.Through(wire.Shift(*j.table, -1), j.unpark) {
 		return 0, false
 	}
 	if watermark := min(in[0], *j.table, j.doubtful.due.Due()); watermark > *j.hold {
-		*j.hold, j.site.Stirred = watermark, true // so that the table can drop versions
+		*j.hold, j.site.NeedsAdvance = watermark, true // so that the table can drop versions
 	}
 	return *j.hold, true
 }
@@ -130,7 +130,7 @@ func (j *asOf[S, R, V]) deadline() int64 {
 	if j.doubtful.due.Due() == wire.EndOfTime {
 		return wire.EndOfTime
 	}
-	return j.skeptic.snapshotUntil()
+	return j.guard.snapshotUntil()
 }
 
 func (j *asOf[S, R, V]) unpark(_, _ []byte, data *[]byte) {

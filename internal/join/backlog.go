@@ -48,7 +48,7 @@ func (b *backlog) busy() bool { return *b.first < *b.next || *b.releasing != 0 }
 func (b *backlog) push(v visit) {
 	v.key, v.encoded = append([]byte{}, v.key...), append([]byte{}, v.encoded...)
 	stored, _ := b.visits.Edit(nil, timeKey(*b.next))
-	*stored, *b.next, b.site.Stirred = v, *b.next+1, true
+	*stored, *b.next, b.site.NeedsAdvance = v, *b.next+1, true
 	b.site.Store.ChargeValue(len(v.key) + len(v.encoded))
 }
 

@@ -23,8 +23,8 @@ const (
 	snapshotPause, longestSnapshot = 5000, 600_000
 )
 
-// A skeptic stands between a table's watermark and a join.
-type skeptic struct {
+// A watermarkGuard stands between a table's watermark and a join.
+type watermarkGuard struct {
 	site     *flow.Site
 	caughtUp flow.Barrier
 
@@ -36,20 +36,20 @@ type skeptic struct {
 	began, lastLate int64 // clock readings
 }
 
-func newSkeptic(site *flow.Site) *skeptic {
-	return &skeptic{
+func newWatermarkGuard(site *flow.Site) *watermarkGuard {
+	return &watermarkGuard{
 		site: site, caughtUp: site.Barrier(1), claimed: wire.NoTime, proposed: wire.NoTime,
 		disorder: site.Store.Number(0), began: site.Now, lastLate: site.Now,
 	}
 }
 
 // observe is told of each of the table's changes.
-func (k *skeptic) observe(m *flow.Meta, newRow bool) {
+func (k *watermarkGuard) observe(m *flow.Meta, newRow bool) {
 	if k.rows++; k.rows == rowsAsProof {
-		k.site.Stirred = true
+		k.site.NeedsAdvance = true
 	}
 	if !newRow || m.Time >= k.claimed {
-		k.site.Stirred = k.site.Stirred || *k.disorder == snapshotFrom
+		k.site.NeedsAdvance = k.site.NeedsAdvance || *k.disorder == snapshotFrom
 		*k.disorder = max(*k.disorder-1, 0)
 		return
 	}
@@ -60,17 +60,17 @@ func (k *skeptic) observe(m *flow.Meta, newRow bool) {
 }
 
 // snapshotUntil returns the clock until which a snapshot seems to be under way.
-func (k *skeptic) snapshotUntil() int64 {
+func (k *watermarkGuard) snapshotUntil() int64 {
 	if *k.disorder < snapshotFrom || k.claimed == wire.EndOfTime {
 		return wire.NoTime
 	}
 	return min(k.lastLate+snapshotPause, k.began+longestSnapshot)
 }
 
-func (k *skeptic) inSnapshot() bool { return k.site.Now < k.snapshotUntil() }
+func (k *watermarkGuard) inSnapshot() bool { return k.site.Now < k.snapshotUntil() }
 
 // trust takes the table's watermark, and returns how far it is to be believed.
-func (k *skeptic) trust(claimed, trusted int64) int64 {
+func (k *watermarkGuard) trust(claimed, trusted int64) int64 {
 	if k.claimed = claimed; claimed == wire.EndOfTime {
 		return claimed
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 )
@@ -121,11 +121,11 @@ func (j *streams) bucket(in scope, time int64) window.Window {
 		return in.window
 	}
 	width := j.Before + j.After + 1
-	start := pane.Floor(time, width, 0)
+	start := millis.Floor(time, width, 0)
 	return window.Window{Start: start, End: start + width}
 }
 
 func (j *streams) lateError(m *flow.Meta) error {
 	return fmt.Errorf("step %q: the event time %s is too late for the watermark %s with %s of lateness; allow more lateness or disorder",
-		j.site.Name, wire.FormatTime(m.Time), wire.FormatTime(*j.watermark), pane.Duration(j.Lateness))
+		j.site.Name, wire.FormatTime(m.Time), wire.FormatTime(*j.watermark), millis.Format(j.Lateness))
 }

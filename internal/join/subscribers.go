@@ -136,7 +136,7 @@ func (s *subscribers[R]) announce(m *flow.Meta, slots int64) {
 		slots--
 		if s.responding.Pass(s.responseTo(m, s.at(m.Key, slots)), m.Key); slots > 0 && s.site.Pool.Full() {
 			stored, _ := s.paused.Edit(timeKey(0), m.Key)
-			*stored, s.site.Stirred = append(binary.AppendVarint(nil, slots), park(m, nil)...), true
+			*stored, s.site.NeedsAdvance = append(binary.AppendVarint(nil, slots), park(m, nil)...), true
 			s.site.Store.ChargeValue(len(*stored))
 			return
 		}

@@ -41,7 +41,7 @@ type Client struct {
 	cfg     Config
 	kgo     *kgo.Client
 	fetcher *fetcher
-	door    *door
+	dialer  *dialPacer
 	// connecting is held while a producer is made, if connections are being paced.
 	connecting chan struct{}
 	// throttle has every pause, and writeThrottle those of the producers.
@@ -55,8 +55,8 @@ func NewClient(cfg Config) (*Client, error) {
 	cfg.Logger = redact.Logger(cfg.Logger)
 	c := &Client{cfg: cfg, connecting: make(chan struct{}, 1), throttle: throttle{now: cfg.Now}, writeThrottle: throttle{now: cfg.Now}}
 	var err error
-	if c.door, err = newDoor(cfg.Options); err == nil {
-		c.kgo, err = kgo.NewClient(c.options(c.door.options(false)...)...)
+	if c.dialer, err = newDialPacer(cfg.Options); err == nil {
+		c.kgo, err = kgo.NewClient(c.options(c.dialer.options(false)...)...)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("configuring the Kafka client: %w", err)

@@ -25,7 +25,7 @@ type answer struct {
 }
 
 // deliver hands a response to its feeds, and reports whether all are caught up.
-func (l *lane) deliver(sent *fetch, resp *kmsg.FetchResponse, err error, interrupted bool, took time.Duration) (caughtUp bool) {
+func (l *brokerLoop) deliver(sent *fetch, resp *kmsg.FetchResponse, err error, interrupted bool, took time.Duration) (caughtUp bool) {
 	if err == nil {
 		err = kerr.ErrorForCode(resp.ErrorCode)
 	}
@@ -52,7 +52,7 @@ func (l *lane) deliver(sent *fetch, resp *kmsg.FetchResponse, err error, interru
 	for i, a := range sent.feeds {
 		a.inFlight = false
 		switch {
-		case a.seeks != a.feed.seeks || a.route.lane != l || a.offset != a.next || interrupted: // another replica may have answered meanwhile
+		case a.seeks != a.feed.seeks || a.route.loop != l || a.offset != a.next || interrupted: // another replica may have answered meanwhile
 			caughtUp = false
 			continue
 		case err != nil:
@@ -62,7 +62,7 @@ func (l *lane) deliver(sent *fetch, resp *kmsg.FetchResponse, err error, interru
 			if len(answers[i].batches) > 0 {
 				l.dataAt = now
 			}
-			caughtUp = caughtUp && a.route.lane == l && a.next >= answers[i].LastStableOffset
+			caughtUp = caughtUp && a.route.loop == l && a.next >= answers[i].LastStableOffset
 		}
 		a.spec.Wake()
 	}
@@ -110,15 +110,15 @@ func (f *fetcher) accept(fd *feed, a answer, sent *fetch, now time.Time) {
 	switch err := kerr.ErrorForCode(a.ErrorCode); {
 	case errors.Is(err, kerr.OffsetOutOfRange) && !fd.route.follower:
 		// A leader says this too of an epoch that it cannot place, and would for ever.
-		fd.err, fd.lineage = cluster.ErrOutOfRange, nil
-		f.setback(fd, err)
+		fd.err, fd.epochHistory = cluster.ErrOutOfRange, nil
+		f.noteFailure(fd, err)
 	case err != nil:
 		f.failed(fd, err)
 	case fd.route.follower && (a.DivergingEpoch.EndOffset >= 0 || a.damage != nil || a.PreferredReadReplica >= 0):
 		f.leaveFollower(fd)
 	case a.DivergingEpoch.EndOffset >= 0:
 		fd.diverged(a.DivergingEpoch.EndOffset)
-	case a.PreferredReadReplica >= 0 && a.PreferredReadReplica != fd.route.lane.id:
+	case a.PreferredReadReplica >= 0 && a.PreferredReadReplica != fd.route.loop.id:
 		f.follow(fd, a.PreferredReadReplica)
 	case fd.route.follower:
 		if f.take(fd, a, now); fd.empties >= emptiesBeforeProbe {
@@ -129,7 +129,7 @@ func (f *fetcher) accept(fd *feed, a answer, sent *fetch, now time.Time) {
 	default:
 		fd.end, fd.askedAt = a.HighWatermark, sent.askedAt
 		if f.take(fd, a, now); sent.probe && fd.empties > 0 {
-			f.setback(fd, errWithheld)
+			f.noteFailure(fd, errWithheld)
 		}
 	}
 }
@@ -142,7 +142,7 @@ func (f *fetcher) take(fd *feed, a answer, now time.Time) {
 	case len(a.batches) > 0:
 		for _, b := range a.batches {
 			fd.hold(int64(len(b.data)))
-			fd.lineage.note(span{fd.next, b.next, b.epoch})
+			fd.epochHistory.note(span{fd.next, b.next, b.epoch})
 			fd.next = b.next
 		}
 		fd.queue = append(fd.queue, a.batches...)

@@ -14,9 +14,9 @@ const (
 	maxSpans = 32
 )
 
-// A lineage remembers under which leaders the offsets that a feed fetched were
+// A epochHistory remembers under which leaders the offsets that a feed fetched were
 // written. A leader that is told so can say whether it still has them (KIP-320).
-type lineage []span
+type epochHistory []span
 
 // A span is the offsets in [from, next), all of one leader epoch.
 type span struct {
@@ -25,7 +25,7 @@ type span struct {
 }
 
 // note replaces what was known from an offset on.
-func (l *lineage) note(s span) {
+func (l *epochHistory) note(s span) {
 	spans := *l
 	for len(spans) > 0 && spans[len(spans)-1].from >= s.from {
 		spans = spans[:len(spans)-1]
@@ -43,7 +43,7 @@ func (l *lineage) note(s span) {
 }
 
 // before returns the epoch of the offset before this one, or noEpoch.
-func (l lineage) before(offset int64) int32 {
+func (l epochHistory) before(offset int64) int32 {
 	for _, s := range slices.Backward(l) {
 		if s.from < offset && offset <= s.next {
 			return s.epoch
@@ -62,8 +62,8 @@ func (f *fetcher) epochsBefore(offsets []task.Offset) map[wire.Partition]int32 {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, fd := range f.feeds {
-		if offset, ok := at[fd.spec.Partition]; ok && fd.lineage.before(offset) != noEpoch {
-			epochs[fd.spec.Partition] = fd.lineage.before(offset)
+		if offset, ok := at[fd.spec.Partition]; ok && fd.epochHistory.before(offset) != noEpoch {
+			epochs[fd.spec.Partition] = fd.epochHistory.before(offset)
 		}
 	}
 	return epochs
@@ -74,7 +74,7 @@ func (f *fetcher) epochsBefore(offsets []task.Offset) map[wire.Partition]int32 {
 // from a compacted log does not know the epochs that compaction emptied.
 func (f *feed) diverged(end int64) {
 	if end >= f.next {
-		f.lineage = nil
+		f.epochHistory = nil
 		return
 	}
 	f.err = fmt.Errorf("%w: %s[%d] was truncated to offset %d after it was read to %d, as by an unclean leader election; "+

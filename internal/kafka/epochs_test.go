@@ -15,7 +15,7 @@ import (
 )
 
 func TestALineageKnowsTheEpochBeforeEachOffset(t *testing.T) {
-	var l lineage
+	var l epochHistory
 	for _, s := range []span{{2, 4, 0}, {4, 6, 0}, {6, 9, 1}, {9, 12, 2}, {8, 10, 3}, {20, 21, 3}} {
 		l.note(s)
 	}

@@ -25,28 +25,28 @@ type feed struct {
 	position int64
 
 	// These are under fetcher.mu. Only the reader writes limit.
-	limit     int64
-	queue     []batch
-	buffered  int64 // bytes in queue and current
-	next      int64 // the offset to fetch, or -1 before the first SeekTo
-	seeks     int   // tells an answer to an earlier SeekTo from a current one
-	end       int64 // the high watermark in the latest answer, or -1
-	askedAt   int64 // the clock before that answer was asked for
-	confirmed int64 // for a feed on a follower, the end that the leader last gave
-	stable    int64 // the last stable offset in that answer
-	stableAt  int64 // the clock since which it has stood there below end, or 0
-	err       error
-	failure   cluster.FetchFailure
-	lineage   lineage
-	route     route
-	inFlight  bool
-	neededAt  int64     // the clock before which it need not be fetched, if it is caught up
-	largest   int       // batch seen
-	misses    int       // answers in a row that were damaged
-	empties   int       // answers in a row that had room, yet no records short of the end
-	filledAt  time.Time // when data last came
-	readAt    time.Time // when the reader last took a batch
-	hungryAt  time.Time // when the reader last found none
+	limit        int64
+	queue        []batch
+	buffered     int64 // bytes in queue and current
+	next         int64 // the offset to fetch, or -1 before the first SeekTo
+	seeks        int   // tells an answer to an earlier SeekTo from a current one
+	end          int64 // the high watermark in the latest answer, or -1
+	askedAt      int64 // the clock before that answer was asked for
+	confirmed    int64 // for a feed on a follower, the end that the leader last gave
+	stable       int64 // the last stable offset in that answer
+	stableAt     int64 // the clock since which it has stood there below end, or 0
+	err          error
+	failure      cluster.FetchFailure
+	epochHistory epochHistory
+	route        route
+	inFlight     bool
+	neededAt     int64     // the clock before which it need not be fetched, if it is caught up
+	largest      int       // batch seen
+	misses       int       // answers in a row that were damaged
+	empties      int       // answers in a row that had room, yet no records short of the end
+	filledAt     time.Time // when data last came
+	readAt       time.Time // when the reader last took a batch
+	hungryAt     time.Time // when the reader last found none
 }
 
 // Feed implements [cluster.Cluster].
@@ -54,7 +54,7 @@ func (c *Client) Feed(spec cluster.FeedSpec) cluster.Feed {
 	f := &feed{fetcher: c.fetcher, spec: spec, limit: math.MaxInt64, next: -1, end: -1}
 	f.decoder.inflater.shared = c.fetcher.workspaces
 	if at := spec.Resume; at.Offset > 0 {
-		f.lineage.note(span{at.Offset - 1, at.Offset, at.Epoch})
+		f.epochHistory.note(span{at.Offset - 1, at.Offset, at.Epoch})
 	}
 	c.fetcher.add(f)
 	return f
@@ -85,8 +85,8 @@ func (f *feed) Rest(until int64) {
 	f.fetcher.mu.Lock()
 	defer f.fetcher.mu.Unlock()
 	sooner := until < f.neededAt
-	if f.neededAt = until; sooner && f.route.lane != nil {
-		nudge(f.route.lane.wake)
+	if f.neededAt = until; sooner && f.route.loop != nil {
+		nudge(f.route.loop.wake)
 	}
 }
 
@@ -249,7 +249,7 @@ func (f *feed) Close() {
 	f.queue, f.next = nil, -1
 	f.seeks++
 	f.fetcher.feeds = slices.DeleteFunc(f.fetcher.feeds, func(other *feed) bool { return other == f })
-	if l := f.route.lane; l != nil { // it may be the lane's last
+	if l := f.route.loop; l != nil { // it may be the broker loop's last
 		nudge(l.wake)
 	}
 }

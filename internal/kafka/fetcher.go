@@ -23,7 +23,7 @@ type fetcher struct {
 
 	mu          sync.Mutex
 	feeds       []*feed
-	lanes       map[int32]*lane
+	loops       map[int32]*brokerLoop
 	used        int64 // bytes in feeds
 	reserved    int64 // bytes that requests for a backlog may bring
 	overdraftAt time.Time
@@ -34,7 +34,7 @@ type fetcher struct {
 
 // A route leads to a replica of a partition. The zero route leads nowhere.
 type route struct {
-	lane     *lane
+	loop     *brokerLoop
 	epoch    int32 // of the leader
 	follower bool
 	// For a follower, the clock when it was chosen, and when it last kept up.
@@ -45,7 +45,7 @@ func newFetcher(c *Client) *fetcher {
 	f := &fetcher{
 		client: c, budget: c.cfg.FetchBytes, workspaces: newWorkspaces(),
 		linkBytes: maxRequestBytes,
-		unrouted:  make(chan struct{}, 1), unconfirmed: make(chan struct{}, 1), lanes: map[int32]*lane{},
+		unrouted:  make(chan struct{}, 1), unconfirmed: make(chan struct{}, 1), loops: map[int32]*brokerLoop{},
 	}
 	f.ctx, f.cancel = context.WithCancel(context.Background())
 	f.running.Go(f.findLeaders)
@@ -88,10 +88,10 @@ func (f *fetcher) wants(fd *feed) bool {
 	return fd.buffered < max(f.share(), int64(fd.largest)+1) && f.used < f.budget/2
 }
 
-// demand tells a feed's lane that it may want data. A long poll that it would
+// demand tells a feed's broker loop that it may want data. A long poll that it would
 // have to wait behind is cut short, at the price of the connection, unless those are scarce.
 func (f *fetcher) demand(fd *feed) {
-	l := fd.route.lane
+	l := fd.route.loop
 	if fd.route.follower && fd.end < 0 {
 		nudge(f.unconfirmed)
 	}
@@ -99,7 +99,7 @@ func (f *fetcher) demand(fd *feed) {
 		return
 	}
 	nudge(l.wake)
-	if l.interrupt != nil && fd.buffered == 0 && (!fd.inFlight || fd.end < 0) && time.Until(l.pollEnds) > worthInterrupting && !f.client.door.pacing() {
+	if l.interrupt != nil && fd.buffered == 0 && (!fd.inFlight || fd.end < 0) && time.Until(l.pollEnds) > worthInterrupting && !f.client.dialer.pacing() {
 		l.interrupt()
 	}
 }
@@ -131,7 +131,7 @@ func (f *fetcher) route() {
 	var topics []string
 	f.mu.Lock()
 	for _, fd := range f.feeds {
-		if fd.route.lane == nil && !slices.Contains(topics, fd.spec.Topic) {
+		if fd.route.loop == nil && !slices.Contains(topics, fd.spec.Topic) {
 			topics = append(topics, fd.spec.Topic)
 		}
 	}
@@ -143,14 +143,14 @@ func (f *fetcher) route() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, fd := range f.feeds {
-		if fd.route.lane != nil || !slices.Contains(topics, fd.spec.Topic) { // a newer feed has nudged
+		if fd.route.loop != nil || !slices.Contains(topics, fd.spec.Topic) { // a newer feed has nudged
 			continue
 		}
 		cause := err
 		if cause == nil {
 			var leader, epoch int32
 			if leader, epoch, cause = leaderOf(resp, fd.spec); cause == nil {
-				if fd.route = (route{lane: f.lane(leader), epoch: epoch}); fd.next < 0 { // no fetch will come to clear it
+				if fd.route = (route{loop: f.loopFor(leader), epoch: epoch}); fd.next < 0 { // no fetch will come to clear it
 					fd.failure = cluster.FetchFailure{}
 				}
 				f.demand(fd)
@@ -166,11 +166,11 @@ func (f *fetcher) route() {
 	}
 }
 
-func (f *fetcher) lane(broker int32) *lane {
-	l := f.lanes[broker]
+func (f *fetcher) loopFor(broker int32) *brokerLoop {
+	l := f.loops[broker]
 	if l == nil {
-		l = &lane{fetcher: f, id: broker, broker: f.client.kgo.Broker(int(broker)), wake: make(chan struct{}, 1), dataAt: time.Now()}
-		f.lanes[broker] = l
+		l = &brokerLoop{fetcher: f, id: broker, broker: f.client.kgo.Broker(int(broker)), wake: make(chan struct{}, 1), dataAt: time.Now()}
+		f.loops[broker] = l
 		f.running.Go(l.run)
 	}
 	return l

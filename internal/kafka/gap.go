@@ -24,7 +24,7 @@ const (
 
 // probe asks a leader about one partition alone, outside the session and without
 // a rack. If its local log has a batch from there on, it must send it, whatever its size.
-func (l *lane) probe(fd *feed) *fetch {
+func (l *brokerLoop) probe(fd *feed) *fetch {
 	fd.empties, fd.inFlight = 0, true
 	a := l.fetcher.ask(fd)
 	req := kmsg.NewPtrFetchRequest()

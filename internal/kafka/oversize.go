@@ -24,13 +24,13 @@ const (
 	requestFraming = 2048
 )
 
-// A squeezer compresses as usual, except for a lone record that needs more.
-type squeezer struct {
+// A fittingCompressor compresses as usual, except for a lone record that needs more.
+type fittingCompressor struct {
 	usual kgo.Compressor // nil for none, and then it stays so
 	limit atomic.Int64   // that the batch being sent must fit, or 0
 }
 
-func (s *squeezer) Compress(dst *bytes.Buffer, src []byte, flags ...kgo.CompressFlag) (packed []byte, codec kgo.CompressionCodecType) {
+func (s *fittingCompressor) Compress(dst *bytes.Buffer, src []byte, flags ...kgo.CompressFlag) (packed []byte, codec kgo.CompressionCodecType) {
 	if s.usual == nil {
 		return src, kgo.CodecNone
 	}
@@ -54,9 +54,9 @@ func pack(with kgo.CompressionCodec, dst *bytes.Buffer, src []byte, flags ...kgo
 	return compressor.Compress(dst, src, flags...)
 }
 
-func (c *Client) squeezer() *squeezer {
+func (c *Client) newCompressor() *fittingCompressor {
 	usual, _ := c.kgo.OptValue(kgo.WithCompressor).(kgo.Compressor)
-	return &squeezer{usual: usual}
+	return &fittingCompressor{usual: usual}
 }
 
 // storedAs has the values of a topic's compression.type under which the broker compresses by itself.
@@ -81,7 +81,7 @@ func (c *Client) MaxRecordBytes() int {
 
 // Fits implements [cluster.Packer].
 func (c *Client) Fits(out *wire.Output, limits cluster.SizeLimits) bool {
-	s := c.squeezer()
+	s := c.newCompressor()
 	if s.usual == nil { // some platforms take no compressed batch at all
 		return false
 	}
@@ -111,8 +111,8 @@ func (p *producer) writeOversized(ctx context.Context, out *wire.Output, limits 
 		p.add(ctx, out)
 		return
 	}
-	p.squeezer.limit.Store(int64(limits.Packed))
-	defer p.squeezer.limit.Store(0)
+	p.compressor.limit.Store(int64(limits.Packed))
+	defer p.compressor.limit.Store(0)
 	p.add(ctx, out)
 	p.drain(ctx)
 }

@@ -37,14 +37,14 @@ type producer struct {
 	failure  atomic.Pointer[error]
 	ends     map[wire.Partition]int64
 
-	throttle *throttle
-	squeezer *squeezer
-	batched  map[wire.Partition]int // bytes that are buffered for the oversized topics
+	throttle   *throttle
+	compressor *fittingCompressor
+	batched    map[wire.Partition]int // bytes that are buffered for the oversized topics
 }
 
 // Producer implements [cluster.Cluster].
 func (c *Client) Producer(ctx context.Context, spec cluster.ProducerSpec) (cluster.Producer, error) {
-	if c.door.pacing() { // together, they would all time out half connected
+	if c.dialer.pacing() { // together, they would all time out half connected
 		select {
 		case c.connecting <- struct{}{}:
 			defer func() { <-c.connecting }()
@@ -74,10 +74,10 @@ func (c *Client) Producer(ctx context.Context, spec cluster.ProducerSpec) (clust
 		p.promised.Done()
 	}
 	maxRequest := c.maxRequest()
-	options := c.door.options(true)
+	options := c.dialer.options(true)
 	if len(spec.Oversized) > 0 {
-		p.squeezer, p.batched = c.squeezer(), map[wire.Partition]int{}
-		options = append(options, kgo.WithCompressor(p.squeezer))
+		p.compressor, p.batched = c.newCompressor(), map[wire.Partition]int{}
+		options = append(options, kgo.WithCompressor(p.compressor))
 	}
 	p.kgo, err = kgo.NewClient(c.options(append(options,
 		kgo.WithHooks(&c.writeThrottle),

@@ -30,7 +30,7 @@ const confirmPause = 5 * time.Millisecond
 // follow moves a feed to the replica that its broker has named.
 func (f *fetcher) follow(fd *feed, replica int32) {
 	now := f.client.cfg.Now()
-	fd.route = route{lane: f.lane(replica), epoch: fd.route.epoch, follower: true, since: now, levelAt: now}
+	fd.route = route{loop: f.loopFor(replica), epoch: fd.route.epoch, follower: true, since: now, levelAt: now}
 	fd.empties, fd.confirmed = 0, 0
 	f.demand(fd)
 }

@@ -24,10 +24,10 @@ func (f *follower) broker() int32 {
 	fd := f.Feed.(*feed)
 	fd.fetcher.mu.Lock()
 	defer fd.fetcher.mu.Unlock()
-	if fd.route.lane == nil {
+	if fd.route.loop == nil {
 		return -1
 	}
-	return fd.route.lane.id
+	return fd.route.loop.id
 }
 
 func TestAFollowerIsReadButOnlyItsLeaderIsBelieved(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-// A session is what one broker remembers of a lane's requests (KIP-227). With it
+// A session is what one broker remembers of a broker loop's requests (KIP-227). With it
 // a request names only the partitions that have moved, and a response only those
 // that have news. The zero session asks for a new one.
 type session struct {

@@ -63,8 +63,8 @@ func busy(t *testing.T) *Metrics {
 	s.Task("orders", 0).Ends[0] = 142
 	s.Task("orders", 0).Running.Inputs[1].Idle = true
 	s.Task("orders", 0).Running.Steps[0].OutputWatermark -= 1500
-	heir := s.Move("regions", 2)
-	heir.Role, heir.Restore = runtime.Heir, runtime.Restore{Begun: true, Done: 5, Left: 70, TimeLeft: 3 * time.Second}
+	successor := s.Move("regions", 2)
+	successor.Role, successor.Restore = runtime.Successor, runtime.Restore{Begun: true, Done: 5, Left: 70, TimeLeft: 3 * time.Second}
 	split, unused := finding.Subject{Kind: ledger.SplitKey, Step: "per_item"}, finding.Subject{Kind: "unused", Step: "per_item"}
 	for _, f := range []finding.Finding{{Subject: split, Count: 3}, {Subject: unused, Text: "one"}, {Subject: unused, Text: "another"}} {
 		s.Trouble.Findings = append(s.Trouble.Findings, ledger.Entry{Finding: f})

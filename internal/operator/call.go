@@ -12,7 +12,7 @@ import (
 	"github.com/panestream/panestream/internal/budget"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -194,7 +194,7 @@ func (k *caller[V, R]) attempt(c *call[V, R]) {
 	if err := fault.Catch(func() { c.result, c.err = c.run(ctx) }); err != nil {
 		c.err, c.panicked = err, true
 	} else if c.timedOut = c.err != nil && ctx.Err() != nil; c.timedOut {
-		c.err = fmt.Errorf("no answer within %s: %w", pane.Duration(k.Timeout), c.err)
+		c.err = fmt.Errorf("no answer within %s: %w", millis.Format(k.Timeout), c.err)
 	}
 }
 
@@ -227,6 +227,6 @@ func (k *caller[V, R]) finish(c *call[V, R]) {
 		delete(k.last, string(c.meta.Key))
 	}
 	for c.hold.calls--; len(k.holds) > 0 && k.holds[0].calls == 0; {
-		k.holds, k.site.Stirred = k.holds[1:], true
+		k.holds, k.site.NeedsAdvance = k.holds[1:], true
 	}
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -25,13 +25,13 @@ func (r Retime[V]) Build(site *flow.Site) flow.Operator {
 			moved = *m
 			if moved.Time = CheckTime(r.EventTime(m, value)); moved.Time < m.Time-r.Earlier {
 				fault.Reject(wire.BadTimestamp, fmt.Errorf("the event time moved from %s back to %s, and the limit is %s; raise the limit of Retime",
-					wire.FormatTime(m.Time), wire.FormatTime(moved.Time), pane.Duration(r.Earlier)))
+					wire.FormatTime(m.Time), wire.FormatTime(moved.Time), millis.Format(r.Earlier)))
 			}
 			// An early pane has a time that is still to come, and may keep it.
 			if site.Future >= 0 && moved.Time > m.Time && moved.Time-max(site.Now, m.Time) > site.Future {
 				fault.Reject(wire.FutureTimestamp, fmt.Errorf("the event time moved from %s to %s, more than %s ahead of the clock; "+
 					"check the units of what Retime returns, or raise the limit",
-					wire.FormatTime(m.Time), wire.FormatTime(moved.Time), pane.Duration(site.Future)))
+					wire.FormatTime(m.Time), wire.FormatTime(moved.Time), millis.Format(site.Future)))
 			}
 			out(&moved, value)
 		}),

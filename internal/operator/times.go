@@ -4,16 +4,16 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/panestream/panestream/internal/clocking"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/watermarking"
 	"github.com/panestream/panestream/internal/wire"
 )
 
 // CheckTime converts an event time from user code, or rejects the record.
 func CheckTime(at time.Time) int64 {
-	t := clocking.Millis(at)
+	t := watermarking.Millis(at)
 	if at.IsZero() || t > wire.MaxEventTime || t < -wire.MaxEventTime {
 		fault.Reject(wire.BadTimestamp, fmt.Errorf("the event time is %v; check that the value has the field that it comes from", at))
 	}
@@ -26,7 +26,7 @@ func IsFuture(c *flow.Context, t int64) bool { return t > c.Now && c.Future >= 0
 // RejectFuture fails a record for such a time.
 func RejectFuture(c *flow.Context, what string, t int64) {
 	fault.Reject(wire.FutureTimestamp, fmt.Errorf("the %s %s is more than %s ahead of the clock; check the producer's clock and units, or raise the limit",
-		what, time.UnixMilli(t).UTC().Format(time.RFC3339), pane.Duration(c.Future)))
+		what, time.UnixMilli(t).UTC().Format(time.RFC3339), millis.Format(c.Future)))
 }
 
 const skewMillis = 60_000

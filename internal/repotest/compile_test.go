@@ -16,7 +16,7 @@ func TestAServiceCompilesNoCodeThatItDoesNotUse(t *testing.T) {
 	if err != nil || !strings.Contains(string(symbols), " T main.main") {
 		t.Fatalf("the job's functions are not listed: %v", err)
 	}
-	for _, unused := range []string{"github.com/cockroachdb/", "github.com/twmb/", module + "/processor.", module + "/internal/keyed."} {
+	for _, unused := range []string{"github.com/cockroachdb/", "github.com/twmb/", module + "/processor.", module + "/internal/processing."} {
 		if _, rest, found := strings.Cut(string(symbols), " T "+unused); found {
 			name, _, _ := strings.Cut(rest, "\n")
 			t.Errorf("the job compiles %s%s; see the comments on panestream.App and topology.boxedStream", unused, name)

@@ -15,7 +15,7 @@ var layers = [][]string{
 	{"postgres"},
 	{"topology"},
 	{"processor", "query"},
-	{"internal/task", "internal/delivery", "internal/join", "internal/keyed", "internal/topicio"},
+	{"internal/task", "internal/delivery", "internal/join", "internal/processing", "internal/topicio"},
 	{"internal/table"},
 	{"internal/aggregation"},
 	{"internal/operator", "internal/sorted"},
@@ -25,7 +25,8 @@ var layers = [][]string{
 	{"windowstore"},
 	{"changelog", "window", "watermark"},
 	{"internal/exact", "internal/intact"},
-	{"internal/pane", "internal/clocking", "internal/budget", "internal/fault"},
+	{"internal/triggering", "internal/watermarking", "internal/budget", "internal/fault"},
+	{"internal/millis"},
 	{"internal/wire", "internal/finding", "provision"},
 	{"codec", "internal/framing", "internal/jsonshape", "internal/fastjson"},
 }

@@ -108,7 +108,7 @@ func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partiti
 func (w *worker) begin(ctx context.Context, offsets []task.Offset) error {
 	for deadline := w.Host.Now() + w.SessionTimeout; ; {
 		w.mu.Lock()
-		membership, unbroken := w.membership, w.tenure == w.held
+		membership, unbroken := w.membership, w.session == w.jobsSession
 		w.mu.Unlock()
 		if !unbroken {
 			return cluster.ErrEvicted

@@ -9,16 +9,16 @@ import (
 // A directory is a member's wish for the whole assignment, when its share was brief.
 // Its own tasks do not wait for that: only locating the others' does.
 type directory struct {
-	brief  *balance.Brief // nil if there is nothing to read
-	tenure int
-	readAt int64
-	retry  backoff
+	brief   *balance.Brief // nil if there is nothing to read
+	session int
+	readAt  int64
+	retry   backoff
 }
 
 // takeShare applies a share, brief or whole. It is called under the lock.
 func (m *member) takeShare(share balance.Share) {
 	// An unsettled assignment is soon replaced, so it is read only if it lasts.
-	m.directory = directory{brief: share.Brief, tenure: m.tenure, readAt: m.eagerUntil}
+	m.directory = directory{brief: share.Brief, session: m.session, readAt: m.eagerUntil}
 	if share.Brief != nil {
 		share = share.Over(m.assignment, len(m.slots))
 	}
@@ -33,13 +33,13 @@ func (m *member) readDirectory(ctx context.Context) {
 	}
 	shares, err := m.Cluster.Shares(ctx)
 	if err != nil {
-		m.setback(ctx, &d.retry, err)
+		m.backOff(ctx, &d.retry, err)
 	}
 	d.readAt = max(m.Host.Now()+heartbeatInterval, d.retry.until)
 	if whole, ok := d.brief.Whole(shares); ok {
 		d.brief = nil
 		m.locked(func() {
-			if m.tenure == d.tenure {
+			if m.session == d.session {
 				m.assignment = whole
 			}
 		})

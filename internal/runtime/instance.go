@@ -45,9 +45,9 @@ type Instance struct {
 	services int // other goroutines that have not returned
 
 	membership cluster.Membership
-	// tenure numbers the unbroken spells in the group. A task opened in one must
+	// session numbers the unbroken spells in the group. A task opened in one must
 	// not commit in another: somebody else may have run it in between.
-	tenure      int
+	session     int
 	confirmedAt int64 // when the coordinator last vouched for the membership
 	assignment  balance.Assignment
 	rejoin      bool
@@ -159,8 +159,8 @@ func final(err error) bool {
 	return cluster.Fatal(err) || errors.Is(err, disk.ErrUnusable) || errors.Is(err, disk.ErrDamaged) || errors.Is(err, ErrRestart)
 }
 
-// setback notes a failure that is tried again after the backoff.
-func (in *Instance) setback(ctx context.Context, b *backoff, err error) {
+// backOff notes a failure that is tried again after the backoff.
+func (in *Instance) backOff(ctx context.Context, b *backoff, err error) {
 	if b.failed(in.Host.Now()) && ctx.Err() == nil {
 		in.Logger.Warn("waiting for Kafka, and trying again", "error", err)
 	}
@@ -174,7 +174,7 @@ func (in *Instance) persist(ctx context.Context, call func() error) error {
 		if err == nil || final(err) || ctx.Err() != nil {
 			return err
 		}
-		in.setback(ctx, &b, err)
+		in.backOff(ctx, &b, err)
 		in.Host.NewSignal().Wait(ctx, b.until)
 	}
 }

@@ -75,7 +75,7 @@ func (j *janitor) run(ctx context.Context) error {
 				if c.due = (now/c.every + 1) * c.every; final(err) {
 					return err
 				} else if err != nil {
-					j.setback(ctx, &c.retry, err)
+					j.backOff(ctx, &c.retry, err)
 					c.due = c.retry.until
 				} else {
 					c.retry.succeeded()

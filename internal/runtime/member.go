@@ -45,9 +45,9 @@ func (m *member) run(ctx context.Context) error {
 		case errors.Is(err, cluster.ErrEvicted):
 			m.Logger.Warn("the group dropped this instance; joining again, without the uncommitted work")
 			m.joined = cluster.Membership{}
-			m.locked(m.endTenure)
+			m.locked(m.endSession)
 		case err != nil && !errors.Is(err, cluster.ErrRebalancing):
-			m.setback(ctx, &retry, err)
+			m.backOff(ctx, &retry, err)
 			m.Host.NewSignal().Wait(ctx, retry.until)
 		}
 	}
@@ -68,7 +68,7 @@ func (m *member) join(ctx context.Context) error {
 	m.joined = joined.Membership
 	m.locked(func() {
 		if !unbroken {
-			m.endTenure()
+			m.endSession()
 		}
 		m.membership, m.confirmedAt = joined.Membership, askedAt
 		m.wakeWorkers()
@@ -83,7 +83,7 @@ func (m *member) join(ctx context.Context) error {
 		return err
 	}
 	if len(data) == 0 { // the leader did not know of this member
-		m.locked(m.endTenure)
+		m.locked(m.endSession)
 		return errors.New("the group's leader assigned nothing")
 	}
 	share, err := balance.DecodeShare(data)
@@ -126,7 +126,7 @@ func (m *member) accept(ctx context.Context, share balance.Share) error {
 		instances = share.Brief.Instances
 	}
 	m.Logger.Info("joined the group", "generation", m.joined.Generation, "instances", instances,
-		"tasks", roles[Active], "standbys", roles[Standby], "incoming", roles[Heir])
+		"tasks", roles[Active], "standbys", roles[Standby], "incoming", roles[Successor])
 	return nil
 }
 
@@ -138,7 +138,7 @@ func (m *member) subscription() balance.Subscription {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for t, s := range m.slots {
-		s.claimed = s.role == Active || s.phase == running && s.tenure == m.tenure
+		s.claimed = s.role == Active || s.phase == running && s.session == m.session
 		if s.claimed {
 			sub.Claims = append(sub.Claims, t)
 		}
@@ -213,7 +213,7 @@ func (m *member) stay(ctx context.Context) error {
 		case final(err), errors.Is(err, cluster.ErrRebalancing), errors.Is(err, cluster.ErrEvicted):
 			return err
 		default:
-			m.setback(ctx, &retry, err)
+			m.backOff(ctx, &retry, err)
 		}
 	}
 	return nil
@@ -229,7 +229,7 @@ func (m *member) wantsRebalance() bool {
 		if s.claimed && s.role != Active && s.phase == running {
 			return false
 		}
-		wants = wants || s.claimed && s.role != Active || s.role == Heir && s.warm && !s.calledWarm
+		wants = wants || s.claimed && s.role != Active || s.role == Successor && s.warm && !s.calledWarm
 	}
 	return wants && m.state != Stopping
 }

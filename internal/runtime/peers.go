@@ -46,7 +46,7 @@ func (in *Instance) followPeers(ctx context.Context) error {
 		if final(err) {
 			return err
 		} else if err != nil {
-			in.setback(ctx, &retry, err)
+			in.backOff(ctx, &retry, err)
 		} else {
 			retry.succeeded()
 			in.someIdle.Store(slices.ContainsFunc(peers, func(p task.Peer) bool { return p.Idle }))

@@ -123,7 +123,7 @@ func (in *Instance) bounds(ctx context.Context, partitions []wire.Partition) (st
 func (w *worker) mark() error {
 	var confirmedAt int64
 	w.locked(func() {
-		if w.tenure == w.held {
+		if w.session == w.jobsSession {
 			confirmedAt = w.confirmedAt
 		}
 	})

@@ -186,7 +186,7 @@ func (r *restorer) reconcile(ctx context.Context) error {
 		r.retry.pause = min(r.retry.pause, 100)
 		r.retry.failed(r.Host.Now())
 	default:
-		r.setback(ctx, &r.retry, err)
+		r.backOff(ctx, &r.retry, err)
 	}
 	return nil
 }

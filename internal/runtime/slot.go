@@ -17,7 +17,7 @@ type Role uint8
 const (
 	Unassigned Role = iota
 	Standby         // keeps a copy of the state
-	Heir            // keeps a copy, and takes the task over once it is warm
+	Successor       // keeps a copy, and takes the task over once it is warm
 	Active
 )
 
@@ -38,11 +38,11 @@ type slot struct {
 	partition  int32
 	changelogs []wire.Partition
 
-	role   Role
-	phase  phase
-	ticket int // changes whenever a restore under way would be out of date
-	worker *worker
-	tenure int // in which it was opened
+	role    Role
+	phase   phase
+	ticket  int // changes whenever a restore under way would be out of date
+	worker  *worker
+	session int // in which it was opened
 
 	// What the leader was last told.
 	claimed, calledWarm bool
@@ -92,13 +92,13 @@ func (in *Instance) apply(share balance.Share) {
 			switch p := share.Tasks[t]; {
 			case p.Owner == share.You:
 				role = Active
-			case p.Heir == share.You:
-				role = Heir
+			case p.Successor == share.You:
+				role = Successor
 			case slices.Contains(p.Standbys, share.You):
 				role = Standby
 			}
 		}
-		if follows := func(r Role) bool { return r == Standby || r == Heir }; role != s.role && (!follows(role) || !follows(s.role)) {
+		if follows := func(r Role) bool { return r == Standby || r == Successor }; role != s.role && (!follows(role) || !follows(s.role)) {
 			s.restart()
 		}
 		s.role = role
@@ -148,9 +148,9 @@ func (in *Instance) spread() {
 	}
 }
 
-// endTenure gives up every task without a commit. It is called under the lock.
-func (in *Instance) endTenure() {
-	in.tenure++
+// endSession gives up every task without a commit. It is called under the lock.
+func (in *Instance) endSession() {
+	in.session++
 	in.assignment = balance.Assignment{}
 	for _, s := range in.slots {
 		if s.role == Active {

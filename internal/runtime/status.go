@@ -55,7 +55,7 @@ type TaskStatus struct {
 	// OpenSince is the clock since which one open transaction has stopped each of them, or 0.
 	OpenSince []int64
 	Failures  []cluster.FetchFailure // of those that cannot be fetched
-	Restore   Restore                // for a standby, an heir, or an active task that is not yet running
+	Restore   Restore                // for a standby, a successor, or an active task that is not yet running
 }
 
 // Restore is the progress of copying changelogs, in offsets.
@@ -91,7 +91,7 @@ func (in *Instance) Status() Status {
 
 func (in *Instance) placement(t int) balance.Placement {
 	if in.assignment.Fingerprint != in.catalog.topology.Fingerprint || t >= len(in.assignment.Tasks) {
-		return balance.Placement{Owner: balance.Nobody, Heir: balance.Nobody}
+		return balance.Placement{Owner: balance.Nobody, Successor: balance.Nobody}
 	}
 	return in.assignment.Tasks[t]
 }

@@ -31,7 +31,7 @@ func (in *Instance) runSurveys(ctx context.Context) error {
 		if final(err) {
 			return err
 		} else if err != nil {
-			in.setback(ctx, &retry, err)
+			in.backOff(ctx, &retry, err)
 			in.surveyWanted.Store(true)
 			next = retry.until
 		} else if s == nil {

@@ -32,14 +32,14 @@ type worker struct {
 	described Signal      // the sources were, for a commit
 	dirty     atomic.Bool // the slots or the group have changed
 
-	set      *task.Set
-	jobs     []*job
-	turn     int // the job to run first
-	lead     int // the job that is first to be lent turns
-	held     int // the tenure in which the jobs were opened
-	stopping bool
-	readers  map[wire.Partition]disk.Reader
-	globals  map[string]disk.Reader
+	set         *task.Set
+	jobs        []*job
+	turn        int // the job to run first
+	lead        int // the job that is first to be lent turns
+	jobsSession int // the session in which the jobs were opened
+	stopping    bool
+	readers     map[wire.Partition]disk.Reader
+	globals     map[string]disk.Reader
 
 	told       map[string]task.TopicInfo // what the set has heard of topics since its last commit
 	trials     map[string]*trial         // by topic
@@ -174,7 +174,7 @@ func (w *worker) connect(ctx context.Context) error {
 	if w.connected(err == nil); final(err) {
 		return err
 	} else if err != nil {
-		w.setback(ctx, &w.retry, err)
+		w.backOff(ctx, &w.retry, err)
 		return nil
 	}
 	w.producer = producer
@@ -264,10 +264,10 @@ func (w *worker) rest() {
 // reconcile follows the slots: it opens tasks that are restored, and marks or
 // closes those that are no longer this worker's.
 func (w *worker) reconcile() error {
-	var tenure int
-	if w.locked(func() { tenure = w.tenure }); tenure != w.held {
+	var session int
+	if w.locked(func() { session = w.session }); session != w.jobsSession {
 		w.close(func(*job) bool { return true })
-		w.held = tenure
+		w.jobsSession = session
 	}
 	now := w.Host.Now()
 	var fresh []*slot
@@ -288,8 +288,8 @@ func (w *worker) reconcile() error {
 		if s.worker != w {
 			continue
 		}
-		if mine++; s.phase == restored && w.globalsLoaded && !w.stopping && w.tenure == w.held {
-			s.phase, s.tenure = running, w.held
+		if mine++; s.phase == restored && w.globalsLoaded && !w.stopping && w.session == w.jobsSession {
+			s.phase, s.session = running, w.jobsSession
 			fresh = append(fresh, s)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -75,7 +75,7 @@ func (s *Scenario) summary() string {
 	if s.Window.Kind == "sessions" {
 		mode = "retracting"
 	}
-	text := fmt.Sprintf("%s; %s; lateness %s; %s", s.describe(), trigger, pane.Duration(s.Lateness), cmp.Or(s.Mode, mode))
+	text := fmt.Sprintf("%s; %s; lateness %s; %s", s.describe(), trigger, millis.Format(s.Lateness), cmp.Or(s.Mode, mode))
 	if s.Then != nil {
 		text += "; then " + s.Then.describe()
 	}
@@ -86,13 +86,13 @@ func (s Stage) describe() string {
 	w := s.Window
 	text := s.Aggregate + "; " + w.Kind
 	if w.Kind != "global" {
-		text += " " + pane.Duration(w.Size)
+		text += " " + millis.Format(w.Size)
 	}
 	if w.Every != 0 {
-		text += " every " + pane.Duration(w.Every)
+		text += " every " + millis.Format(w.Every)
 	}
 	if w.Offset != 0 {
-		text += " offset " + pane.Duration(w.Offset)
+		text += " offset " + millis.Format(w.Offset)
 	}
 	return text
 }
@@ -108,7 +108,7 @@ func (t *Trigger) String() string {
 	case "count", "bytes", "match":
 		return fmt.Sprintf("%s %d", t.Op, t.N)
 	case "delay", "period":
-		return t.Op + " " + pane.Duration(t.N)
+		return t.Op + " " + millis.Format(t.N)
 	}
 	children := make([]string, len(t.Children))
 	for i, child := range t.Children {

@@ -3,7 +3,7 @@ package scenario
 import (
 	"slices"
 
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/window"
 )
 
@@ -18,8 +18,8 @@ type triggerReader struct {
 func (r *reader) wholeTrigger() *Trigger { return (&triggerReader{reader: r}).trigger() }
 
 func (r *triggerReader) leaf(op string, n int64) *Trigger {
-	if r.leaves++; r.leaves > pane.MaxLeaves {
-		r.fail("the trigger has more leaves than the limit of %d", pane.MaxLeaves)
+	if r.leaves++; r.leaves > triggering.MaxLeaves {
+		r.fail("the trigger has more leaves than the limit of %d", triggering.MaxLeaves)
 	}
 	return &Trigger{Op: op, N: n}
 }

@@ -219,7 +219,7 @@ func (w *world) settled() error {
 			return err
 		}
 		for t, task := range status.Tasks {
-			if task.Role == runtime.Heir {
+			if task.Role == runtime.Successor {
 				return fmt.Errorf("%s is still warming up for task %d", m.instance, t)
 			}
 			if task.Running != nil {

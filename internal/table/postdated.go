@@ -35,7 +35,7 @@ func (s *rows[V]) postdate(key []byte, v version[V]) {
 	}
 	p.due.Set(v.time, key)
 	site.Store.ChargeValue(len(v.data))
-	site.Stirred = true // the watermark may be there already
+	site.NeedsAdvance = true // the watermark may be there already
 	const doubtfulMillis = 2 * 366 * 24 * 3_600_000
 	if v.time-site.Now > doubtfulMillis {
 		site.Warn(farAhead, site.Name, func() string {

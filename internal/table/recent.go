@@ -100,7 +100,7 @@ func (h *recent[V]) remember(m *flow.Meta, r *row[V], previous *version[V], due 
 	stored, _ := h.replaced.Edit(timeKey(*h.last), m.Key)
 	*stored, r.change = change, *h.last
 	h.site.Store.ChargeValue(len(change.data))
-	h.site.Stirred = h.site.Stirred || h.asked == 0
+	h.site.NeedsAdvance = h.site.NeedsAdvance || h.asked == 0
 }
 
 // supersede is told of an update to a row that has expired. A record that was written

@@ -116,7 +116,7 @@ func (t *Task) Surveyed(s *Survey) {
 func (t *Task) lowerBarriers() {
 	for _, b := range t.barriers {
 		if b.raised && b.local() && b.reached() {
-			b.raised, t.ctx.Stirred, t.worked = false, true, true
+			b.raised, t.ctx.NeedsAdvance, t.worked = false, true, true
 		}
 	}
 }

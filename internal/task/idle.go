@@ -3,8 +3,8 @@ package task
 import (
 	"slices"
 
-	"github.com/panestream/panestream/internal/clocking"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/watermarking"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -13,7 +13,7 @@ import (
 // It is not stored: steps keep their own watermarks, and it soon catches up.
 type follower struct {
 	topics    []string
-	idleness  clocking.Idleness
+	idleness  watermarking.Idleness
 	watermark int64
 }
 
@@ -42,7 +42,7 @@ func (t *Task) probe() {
 		case in.declared.Kind == plan.Link:
 		case caughtUp:
 			t.raise(in, in.idleness.Proven(provenAt, in.watermark))
-			if byClock := in.inlet.CaughtUp(provenAt); byClock >= wire.Shift(in.watermark, clocking.DriftStep) {
+			if byClock := in.inlet.CaughtUp(provenAt); byClock >= wire.Shift(in.watermark, watermarking.DriftStep) {
 				t.raise(in, byClock)
 			}
 		default:
@@ -65,7 +65,7 @@ func (t *Task) probeFollower(in *input, f *follower, provenAt int64) {
 		return
 	}
 	if watermark := f.idleness.Proven(provenAt, f.watermark); watermark > f.watermark {
-		f.watermark, t.ctx.Stirred, t.worked = watermark, true, true
+		f.watermark, t.ctx.NeedsAdvance, t.worked = watermark, true, true
 	}
 }
 
@@ -78,7 +78,7 @@ func (t *Task) WantsPeers() bool {
 // application has come. The clock was read after the peers were.
 func (t *Task) Follow(peers []Peer, readAt int64) {
 	for _, in := range t.inputs {
-		sight := func(idleness *clocking.Idleness, topics []string) {
+		sight := func(idleness *watermarking.Idleness, topics []string) {
 			idleness.Sight(func(yield func(wire.Progress) bool) {
 				for _, peer := range peers {
 					if peer.Partition != in.partition && slices.Contains(topics, peer.Topic) && !yield(peer.Progress) {

@@ -1,9 +1,9 @@
 package task
 
 import (
-	"github.com/panestream/panestream/internal/clocking"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/watermarking"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -23,7 +23,7 @@ type input struct {
 	count               int64 // of data records since the last commit
 	watermark           int64
 	published           int64 // the watermark as of the last commit
-	idleness            clocking.Idleness
+	idleness            watermarking.Idleness
 	paused              bool
 	followers           []*follower
 	clearance           *clearance // nil unless it is a lookup's stream
@@ -102,7 +102,7 @@ func (t *Task) read(budget *int) {
 			if *budget == 0 {
 				*budget = -1 // which says that a record is left
 			}
-			if t.mustPause(budget) || !t.process(in, limit, budget) || ctx.Stirred && !t.propagate() {
+			if t.mustPause(budget) || !t.process(in, limit, budget) || ctx.NeedsAdvance && !t.propagate() {
 				return
 			}
 		}
@@ -130,7 +130,7 @@ func (t *Task) process(in *input, limit int64, budget *int) (handled bool) {
 			if watermark, took = in.inlet.Read(&in.records[in.next]); !ctx.Succeed() {
 				return
 			}
-			if t.count(in, watermark, took); ctx.Stirred || !t.mayRead(in, limit) || t.mustPause(budget) {
+			if t.count(in, watermark, took); ctx.NeedsAdvance || !t.mayRead(in, limit) || t.mustPause(budget) {
 				return
 			}
 		}
@@ -169,7 +169,7 @@ func (in *input) pass() {
 
 func (t *Task) raise(in *input, watermark int64) {
 	if watermark > in.watermark {
-		in.watermark, t.ctx.Stirred, t.dirty, t.worked = watermark, true, true, true
+		in.watermark, t.ctx.NeedsAdvance, t.dirty, t.worked = watermark, true, true, true
 		in.lead()
 	}
 }

@@ -5,10 +5,10 @@ import (
 	"slices"
 
 	"github.com/panestream/panestream/internal/budget"
-	"github.com/panestream/panestream/internal/clocking"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/watermarking"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -25,7 +25,7 @@ func (s *Set) Open(stage *plan.Stage, partition int32, feeds []Feed, committed [
 			t.inputs = append(t.inputs, &input{
 				declared: declared, number: i, partition: wire.Partition{Topic: declared.Topic, Index: partition},
 				feed: feeds[i], committed: committed[i], published: wire.NoTime,
-				idleness: clocking.Idleness{Timeout: cmp.Or(declared.IdleTimeout, s.cfg.IdleTimeout), Drifts: declared.Drifts},
+				idleness: watermarking.Idleness{Timeout: cmp.Or(declared.IdleTimeout, s.cfg.IdleTimeout), Drifts: declared.Drifts},
 			})
 		}
 	}
@@ -124,7 +124,7 @@ func (t *Task) assemble(now int64) error {
 func (t *Task) newContext(now int64) *flow.Context {
 	cfg := &t.set.cfg
 	ctx := &flow.Context{
-		Now: now, Partition: t.partition, Pool: &t.set.pool, Stirred: true,
+		Now: now, Partition: t.partition, Pool: &t.set.pool, NeedsAdvance: true,
 		WindowsPerRecord: cfg.Limits.WindowsPerRecord, Future: cfg.Limits.FutureMillis, From: wire.NoTime, To: wire.EndOfTime,
 		Partials: map[string]func(*flow.Meta, int64, []byte){}, Tables: map[string]any{},
 		Offered: map[flow.Unmatched]*int64{}, Notes: map[string]string{}, KeySamples: map[string][]uint64{},

@@ -87,7 +87,7 @@ func (t *Task) work() {
 		return
 	}
 	// A backlog on one input must not keep another from going idle, or from ending.
-	if t.read(&t.budget); !t.ctx.Stirred {
+	if t.read(&t.budget); !t.ctx.NeedsAdvance {
 		t.probe()
 		t.propagate()
 	}
@@ -96,8 +96,8 @@ func (t *Task) work() {
 // propagate passes watermarks through the steps, and reports whether everything
 // that they make due has been emitted.
 func (t *Task) propagate() bool {
-	for t.ctx.Stirred {
-		t.ctx.Stirred = false
+	for t.ctx.NeedsAdvance {
+		t.ctx.NeedsAdvance = false
 		for _, step := range t.timed {
 			for port, origins := range step.origins {
 				least := wire.EndOfTime
@@ -108,7 +108,7 @@ func (t *Task) propagate() bool {
 			}
 			out, done := step.advance(step.in)
 			if !done {
-				t.ctx.Stirred, t.worked = true, true
+				t.ctx.NeedsAdvance, t.worked = true, true
 				return false
 			}
 			step.out = max(step.out, out)
@@ -188,7 +188,7 @@ func (t *Task) Deadline() int64 {
 	deadline, ticking := wire.EndOfTime, t.ticking
 	if t.awaitsCalls() {
 		ticking = t.gated
-	} else if t.ctx.Stirred {
+	} else if t.ctx.NeedsAdvance {
 		return t.ctx.Now
 	}
 	if err := fault.Catch(func() {
@@ -203,7 +203,7 @@ func (t *Task) Deadline() int64 {
 
 // Finished reports that every input has ended, and everything is emitted and committed.
 func (t *Task) Finished() bool {
-	return t.watermark() == wire.EndOfTime && !t.ctx.Stirred && !t.pending() && !t.suspended() && !t.Changed()
+	return t.watermark() == wire.EndOfTime && !t.ctx.NeedsAdvance && !t.pending() && !t.suspended() && !t.Changed()
 }
 
 func (t *Task) watermark() int64 {

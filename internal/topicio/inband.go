@@ -4,9 +4,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/panestream/panestream/internal/clocking"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/watermarking"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -51,7 +51,7 @@ func (a *announcer) seal() {
 // A listener is the half of an inlet that takes watermarks from upstream tasks.
 type listener struct {
 	from     wire.Partition
-	senders  clocking.Senders
+	senders  watermarking.Senders
 	envelope wire.Envelope
 }
 

@@ -7,8 +7,8 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
-	"github.com/panestream/panestream/internal/pane"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -48,7 +48,7 @@ func (in *linkReader[V]) Read(r *wire.Record) (int64, flow.Took) {
 		if in.open(r.Value); in.envelope.Lateness > in.Lateness {
 			fault.Halt(fmt.Errorf("%w: the application that writes the link %s allows %s of lateness, and this one %s, "+
 				"so retractions could come too late; pass FromLink at least the writer's",
-				wire.ErrIncompatible, in.from.Topic, pane.Duration(in.envelope.Lateness), pane.Duration(in.Lateness)))
+				wire.ErrIncompatible, in.from.Topic, millis.Format(in.envelope.Lateness), millis.Format(in.Lateness)))
 		}
 		return in.watermark(), flow.TookMarks
 	}

@@ -8,11 +8,11 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/codec"
-	"github.com/panestream/panestream/internal/clocking"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/watermarking"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -24,21 +24,21 @@ type Source[V any] struct {
 	// Rows says that the records are a table's. A null value is a deletion, which
 	// EventTime is not asked about, and a row may be dated ahead.
 	Rows     bool
-	Strategy clocking.Strategy
+	Strategy watermarking.Strategy
 }
 
 // Validate checks that the strategy fits the source.
 func (s Source[V]) Validate() error {
 	errs := []error{s.Strategy.Err}
 	switch s.Strategy.NewTracker.(type) {
-	case nil, clocking.NewTracker[V], clocking.NewTracker[struct{}]:
+	case nil, watermarking.NewTracker[V], watermarking.NewTracker[struct{}]:
 	default:
 		errs = append(errs, operator.WrongType[V]("the watermark strategy"))
 	}
 	if s.Strategy.Name == "" {
 		errs = append(errs, errors.New("it has no watermark strategy; pass one, such as watermark.Bounded"))
 	}
-	if s.EventTime != nil && s.Strategy.Time != clocking.EventTime {
+	if s.EventTime != nil && s.Strategy.Time != watermarking.EventTime {
 		errs = append(errs, fmt.Errorf("the strategy %q sets the event time itself; use the topic without WithEventTime, WithKeyTime or WithHeaderTime", s.Strategy.Name))
 	}
 	return errors.Join(errs...)
@@ -54,10 +54,10 @@ func (s Source[V]) Build(site *flow.Site) flow.Operator {
 	in.meta.From, in.framed = &in.from, framing.TraitsOf(s.Values).Reads
 	in.deletions, _ = s.Values.(deletions[V])
 	switch newTracker := s.Strategy.NewTracker.(type) {
-	case clocking.NewTracker[V]:
+	case watermarking.NewTracker[V]:
 		in.tracker = newTracker()
-		in.fallible, _ = in.tracker.(clocking.Fallible)
-	case clocking.NewTracker[struct{}]:
+		in.fallible, _ = in.tracker.(watermarking.Fallible)
+	case watermarking.NewTracker[struct{}]:
 		in.tracker = blindTracker[V]{newTracker()}
 	}
 	return flow.Operator{Inlet: in}
@@ -66,7 +66,7 @@ func (s Source[V]) Build(site *flow.Site) flow.Operator {
 // deletions is a codec of change data, some of whose values only say that a row is gone, and have no event time.
 type deletions[V any] interface{ IsDeletion(V) bool }
 
-type blindTracker[V any] struct{ clocking.Tracker[struct{}] }
+type blindTracker[V any] struct{ watermarking.Tracker[struct{}] }
 
 func (t blindTracker[V]) Observe(eventTime int64, _ V) int64 {
 	return t.Tracker.Observe(eventTime, struct{}{})
@@ -78,8 +78,8 @@ type sourceInlet[V any] struct {
 	values    operator.Values[V]
 	out       flow.Receiver[V]
 	readKey   func(*flow.Meta) // or nil
-	tracker   clocking.Tracker[V]
-	fallible  clocking.Fallible // the tracker, if it is the user's
+	tracker   watermarking.Tracker[V]
+	fallible  watermarking.Fallible // the tracker, if it is the user's
 	from      wire.Partition
 	meta      flow.Meta
 	audit     audit
@@ -154,12 +154,12 @@ func (in *sourceInlet[V]) timeOf(r *wire.Record, value V, deletes bool) (t int64
 		if t = operator.CheckTime(in.EventTime(&in.meta, value)); in.Rows && t-in.ctx.Now < furthestRow && operator.IsPostdated(in.ctx, t, r.Timestamp) {
 			return t, false
 		}
-	case in.Strategy.Time == clocking.IngressTime:
+	case in.Strategy.Time == watermarking.IngressTime:
 		in.greatest = max(in.greatest, in.ctx.Now)
 		return in.greatest, true
 	case t < 0 || t > wire.MaxEventTime:
 		fault.Reject(wire.BadTimestamp, fmt.Errorf("the record's timestamp is %d; have the producer set one, or take the event time from the value", t))
-	case in.Strategy.Time == clocking.AppendTime && !r.AppendTime:
+	case in.Strategy.Time == watermarking.AppendTime && !r.AppendTime:
 		fault.Halt(fmt.Errorf("%w: watermark.AppendTime is for timestamps that the broker sets, and a producer set those of %s; "+
 			"set message.timestamp.type=LogAppendTime on it, or use watermark.Bounded", wire.ErrIncompatible, in.from.Topic))
 	}
@@ -171,9 +171,9 @@ func (in *sourceInlet[V]) timeOf(r *wire.Record, value V, deletes bool) (t int64
 
 func (in *sourceInlet[V]) CaughtUp(provenAt int64) int64 {
 	switch in.Strategy.Time {
-	case clocking.AppendTime:
+	case watermarking.AppendTime:
 		return provenAt - in.Strategy.Disorder
-	case clocking.IngressTime:
+	case watermarking.IngressTime:
 		in.greatest = max(in.greatest, in.ctx.Now)
 		return in.greatest
 	default:
@@ -191,7 +191,7 @@ func (in *sourceInlet[V]) Append(dst []byte) ([]byte, error) {
 	if in.tracker != nil {
 		return in.tracker.Append(dst)
 	}
-	if in.Strategy.Time == clocking.IngressTime {
+	if in.Strategy.Time == watermarking.IngressTime {
 		dst = wire.AppendTime(dst, in.greatest)
 	}
 	return dst, nil

@@ -9,8 +9,8 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/framing"
-	"github.com/panestream/panestream/internal/keyed"
 	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/processing"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/processor"
 )
@@ -36,7 +36,7 @@ func newMatcher[K, V any](pattern Pattern[V], values codec.Codec[V]) *matcher[K,
 	}
 	m.limit = p.OnEventTime("limit", m.expire)
 	p.OnRecord(m.receive)
-	(*keyed.Definition[K, processor.Record[K, V]])(p).Refuse(pattern.mistakes())
+	(*processing.Definition[K, processor.Record[K, V]])(p).Refuse(pattern.mistakes())
 	return m
 }
 

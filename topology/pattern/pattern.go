@@ -16,7 +16,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/panestream/panestream/internal/pane"
+	"github.com/panestream/panestream/internal/millis"
 )
 
 // A Step is one part of a [Pattern]. Its methods return a changed copy.
@@ -97,7 +97,7 @@ func (p Pattern[V]) mistakes() error {
 	if len(p.steps) == 0 {
 		return errors.New("its pattern has no steps; pass some to pattern.Within")
 	}
-	_, err := pane.Millis("the time limit", p.within, time.Millisecond)
+	_, err := millis.FromDuration("the time limit", p.within, time.Millisecond)
 	errs, needed := []error{err}, 0
 	for i, s := range p.steps {
 		if mistake := s.mistake(i == 0); mistake != "" {

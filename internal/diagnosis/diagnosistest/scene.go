@@ -65,7 +65,7 @@ func New(t testing.TB, partitions int32) *Scene {
 
 func (s *Scene) addTask(stage *plan.Stage, partition int32) {
 	t := runtime.TaskStatus{
-		Stage: stage.Name, Partition: partition, Placement: balance.Placement{Heir: balance.Nobody}, Role: runtime.Active,
+		Stage: stage.Name, Partition: partition, Placement: balance.Placement{Successor: balance.Nobody}, Role: runtime.Active,
 		Running: &task.Status{Stage: stage.Name, Partition: partition, Watermark: Watermark},
 	}
 	for _, declared := range stage.Inputs {

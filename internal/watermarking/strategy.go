@@ -1,6 +1,6 @@
-// Package clocking is the pure logic of watermarks: what a strategy declares,
+// Package watermarking is the pure logic of watermarks: what a strategy declares,
 // how upstream tasks' watermarks merge, and how an idle partition follows the others.
-package clocking
+package watermarking
 
 import (
 	"time"

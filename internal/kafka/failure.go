@@ -22,7 +22,7 @@ var errWithheld = errors.New("the broker sends no records, though the log goes o
 // for its leader again.
 func (f *fetcher) failed(fd *feed, err error) {
 	if fd.route.follower { // only the leader can say that all is lost
-		f.setback(fd, err)
+		f.noteFailure(fd, err)
 		f.leaveFollower(fd)
 		return
 	}
@@ -36,13 +36,13 @@ func (f *fetcher) failed(fd *feed, err error) {
 		fd.err = err
 		return
 	}
-	f.setback(fd, err)
+	f.noteFailure(fd, err)
 	f.reroute(fd)
 }
 
-// setback records a failure that is tried again, for the status and the log. One
+// noteFailure records a failure that is tried again, for the status and the log. One
 // line stands for all feeds, since an outage strikes them together.
-func (f *fetcher) setback(fd *feed, err error) {
+func (f *fetcher) noteFailure(fd *feed, err error) {
 	now := f.client.cfg.Now()
 	if fd.failure.Since == 0 {
 		fd.failure.Since = now

@@ -42,9 +42,9 @@ func TestFeedsFollowTheirLeaders(t *testing.T) {
 	for _, f := range feeds {
 		f.Close()
 	}
-	kafkatest.Eventually(t, "the lanes are freed", func() bool {
+	kafkatest.Eventually(t, "the broker loops are freed", func() bool {
 		c.fetcher.mu.Lock()
 		defer c.fetcher.mu.Unlock()
-		return len(c.fetcher.lanes) == 0
+		return len(c.fetcher.loops) == 0
 	})
 }

@@ -33,8 +33,8 @@ const (
 	noSession     = -1 // as an epoch
 )
 
-// A lane fetches from one broker, for as long as some feed is routed to it.
-type lane struct {
+// A brokerLoop fetches from one broker, for as long as some feed is routed to it.
+type brokerLoop struct {
 	fetcher *fetcher
 	id      int32
 	broker  *kgo.Broker
@@ -68,19 +68,19 @@ type asked struct {
 func (f *fetcher) ask(fd *feed) asked {
 	return asked{fd, ask{
 		address{fd.spec.Topic, fd.spec.TopicID, fd.spec.Index},
-		cursor{fd.next, fd.route.epoch, fd.lineage.before(fd.next), int32(max(f.share(), int64(fd.largest)))},
+		cursor{fd.next, fd.route.epoch, fd.epochHistory.before(fd.next), int32(max(f.share(), int64(fd.largest)))},
 	}, fd.seeks, fd.limit}
 }
 
-func (l *lane) run() {
+func (l *brokerLoop) run() {
 	f := l.fetcher
 	defer l.closeSession()
 	for f.ctx.Err() == nil {
 		f.mu.Lock()
 		next, again := l.plan(time.Now())
 		if next == nil {
-			if !slices.ContainsFunc(f.feeds, func(fd *feed) bool { return fd.route.lane == l }) {
-				delete(f.lanes, l.id)
+			if !slices.ContainsFunc(f.feeds, func(fd *feed) bool { return fd.route.loop == l }) {
+				delete(f.loops, l.id)
 				f.mu.Unlock()
 				return
 			}
@@ -111,7 +111,7 @@ func (l *lane) run() {
 }
 
 // closeSession frees a place in the broker's cache, which would otherwise take minutes.
-func (l *lane) closeSession() {
+func (l *brokerLoop) closeSession() {
 	if l.session.id == 0 {
 		return
 	}
@@ -133,14 +133,14 @@ func (f *fetcher) fitLink(sent *fetch, took time.Duration, answered bool) {
 }
 
 // timeTrip follows the quickest recent requests, since slow ones may have waited for records.
-func (l *lane) timeTrip(took time.Duration) {
+func (l *brokerLoop) timeTrip(took time.Duration) {
 	if l.trip == 0 || took < l.trip {
 		l.trip = took
 	}
 	l.trip += min(took-l.trip, l.trip) / 16
 }
 
-func (l *lane) await(atMost time.Duration) {
+func (l *brokerLoop) await(atMost time.Duration) {
 	var again <-chan time.Time
 	if atMost > 0 {
 		again = time.After(atMost)
@@ -153,7 +153,7 @@ func (l *lane) await(atMost time.Duration) {
 }
 
 // plan returns the next request, or nil and when to plan again if nothing happens, which is 0 for never.
-func (l *lane) plan(now time.Time) (_ *fetch, again time.Duration) {
+func (l *brokerLoop) plan(now time.Time) (_ *fetch, again time.Duration) {
 	f, clock := l.fetcher, l.fetcher.client.cfg.Now()
 	var feeds []*feed
 	wait, reading, holding := longPoll, false, false
@@ -163,9 +163,9 @@ func (l *lane) plan(now time.Time) (_ *fetch, again time.Duration) {
 	for _, fd := range f.feeds {
 		unread := min(now.Sub(fd.readAt), now.Sub(fd.filledAt))
 		reading = reading || fd.buffered > 0 && unread < stalledAfter
-		holding = holding || fd.buffered > 0 && fd.route.lane == l
+		holding = holding || fd.buffered > 0 && fd.route.loop == l
 		switch rest := fd.restLeft(clock) - 2*l.trip; {
-		case fd.route.lane != l:
+		case fd.route.loop != l:
 		case rest > shortPoll: // feeds whose rests end about together share a request
 			wait = min(wait, rest)
 			again = min(cmp.Or(again, rest), rest)
@@ -203,10 +203,10 @@ func (l *lane) plan(now time.Time) (_ *fetch, again time.Duration) {
 	}
 	// The broker fills a response in order, so those that waited longest go first.
 	slices.SortStableFunc(feeds, func(a, b *feed) int { return a.filledAt.Compare(b.filledAt) })
-	return l.request(feeds, wait, min(max(min(room, f.budget/int64(2+2*len(f.lanes))), minRequestBytes), f.linkBytes)), 0
+	return l.request(feeds, wait, min(max(min(room, f.budget/int64(2+2*len(f.loops))), minRequestBytes), f.linkBytes)), 0
 }
 
-func (l *lane) request(feeds []*feed, wait time.Duration, maxBytes int64) *fetch {
+func (l *brokerLoop) request(feeds []*feed, wait time.Duration, maxBytes int64) *fetch {
 	f := l.fetcher
 	req := kmsg.NewPtrFetchRequest()
 	req.MinBytes, req.MaxBytes, req.IsolationLevel, req.Rack = 1, int32(maxBytes), readCommitted, f.rack()

@@ -22,7 +22,7 @@ import (
 
 func TestOnlyABrokerThatTurnsConnectionsAwayHasThemSpaced(t *testing.T) {
 	now := time.Unix(100, 0)
-	d := &door{now: func() time.Time { return now }}
+	d := &dialPacer{now: func() time.Time { return now }}
 	after := func(pause time.Duration, err error) time.Duration {
 		now = now.Add(pause)
 		d.OnBrokerConnect(kgo.BrokerMetadata{}, 0, nil, err)

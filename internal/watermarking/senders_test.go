@@ -1,4 +1,4 @@
-package clocking
+package watermarking
 
 import (
 	"testing"

@@ -1,8 +1,9 @@
-package pane
+package triggering
 
 import (
 	"slices"
 
+	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -132,7 +133,7 @@ func (n *Node) deadline(arrival int64) int64 {
 	if n.Op == Delay {
 		return wire.Shift(arrival, n.N)
 	}
-	return wire.Shift(Floor(arrival, n.N, 0), n.N)
+	return wire.Shift(millis.Floor(arrival, n.N, 0), n.N)
 }
 
 // Signal tells the signal leaves of an outside signal, and reports whether any took it.

@@ -1,12 +1,14 @@
-// Package pane holds the trigger machine, and the policy that package window
+// Package triggering holds the trigger machine, and the policy that package window
 // declares. A declared trigger is a tree; its progress in one window is a State.
-package pane
+package triggering
 
 import (
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/panestream/panestream/internal/millis"
 )
 
 // An Op is the kind of a trigger node.
@@ -158,7 +160,7 @@ func (n *Node) describe(numbers bool) string {
 	case numbers && (n.Op == Count || n.Op == Bytes):
 		return fmt.Sprintf("%s %d", n.Op, n.N)
 	case numbers && (n.Op == Delay || n.Op == Period):
-		return fmt.Sprintf("%s %s", n.Op, Duration(n.N))
+		return fmt.Sprintf("%s %s", n.Op, millis.Format(n.N))
 	default:
 		return string(n.Op)
 	}

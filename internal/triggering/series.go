@@ -1,4 +1,4 @@
-package pane
+package triggering
 
 // A Cumulator is the Assigner of a Kind that Cumulates.
 type Cumulator interface {

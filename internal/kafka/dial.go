@@ -22,10 +22,10 @@ const (
 
 type dialFunc = func(ctx context.Context, network, address string) (net.Conn, error)
 
-// A door spaces the connections of all of an instance's clients, once a broker has
+// A dialPacer spaces the connections of all of an instance's clients, once a broker has
 // turned one away. Platforms limit connections or logins a second, and clients
 // that all try again at once would stay over the limit.
-type door struct {
+type dialPacer struct {
 	dial dialFunc
 	now  func() time.Time
 	// queue is held by the producer whose turn it is to connect.
@@ -38,7 +38,7 @@ type door struct {
 }
 
 // newDoor dials as the options would, with their TLS or their own dialer.
-func newDoor(options []kgo.Opt) (*door, error) {
+func newDialPacer(options []kgo.Opt) (*dialPacer, error) {
 	template, err := kgo.NewClient(append([]kgo.Opt{kgo.DisableClientMetrics()}, options...)...)
 	if err != nil {
 		return nil, err
@@ -48,12 +48,12 @@ func newDoor(options []kgo.Opt) (*door, error) {
 	if !ok {
 		return nil, errors.New("this version of franz-go does not give out its dialer")
 	}
-	return &door{dial: dial, now: time.Now, queue: make(chan struct{}, 1)}, nil
+	return &dialPacer{dial: dial, now: time.Now, queue: make(chan struct{}, 1)}, nil
 }
 
-// options route a client through the door. The instance's own client does not
+// options route a client through the pacer. The instance's own client does not
 // queue behind the producers, because its heartbeats would wait with it.
-func (d *door) options(queues bool) []kgo.Opt {
+func (d *dialPacer) options(queues bool) []kgo.Opt {
 	return []kgo.Opt{kgo.DialTLSConfig(nil), kgo.WithHooks(d), kgo.Dialer(func(ctx context.Context, network, address string) (net.Conn, error) {
 		if err := d.await(ctx, queues); err != nil {
 			return nil, err
@@ -62,7 +62,7 @@ func (d *door) options(queues bool) []kgo.Opt {
 	})}
 }
 
-func (d *door) await(ctx context.Context, queues bool) error {
+func (d *dialPacer) await(ctx context.Context, queues bool) error {
 	if !d.pacing() {
 		return nil
 	}
@@ -86,7 +86,7 @@ func (d *door) await(ctx context.Context, queues bool) error {
 	return nil
 }
 
-func (d *door) pacing() bool {
+func (d *dialPacer) pacing() bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.now().Sub(d.refusedAt) > calmAfter {
@@ -97,7 +97,7 @@ func (d *door) pacing() bool {
 
 // OnBrokerConnect implements [kgo.HookBrokerConnect]. A broker that is down does
 // not count: it must not slow the way to those that take over from it.
-func (d *door) OnBrokerConnect(_ kgo.BrokerMetadata, _ time.Duration, conn net.Conn, err error) {
+func (d *dialPacer) OnBrokerConnect(_ kgo.BrokerMetadata, _ time.Duration, conn net.Conn, err error) {
 	op, _ := errors.AsType[*net.OpError](err)
 	down := conn == nil && op != nil && op.Op == "dial"
 	ours := errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, kgo.ErrClientClosed)

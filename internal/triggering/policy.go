@@ -1,10 +1,4 @@
-package pane
-
-import (
-	"fmt"
-	"strings"
-	"time"
-)
+package triggering
 
 // A Policy is the where, when and how of a windowed step. Times are milliseconds.
 type Policy struct {
@@ -50,38 +44,4 @@ type Kind struct {
 	// Records is the length of a count window, and RecordsEvery the distance between two.
 	Records, RecordsEvery int64
 	Err                   error
-}
-
-// Millis converts a duration that must be a whole number of milliseconds, and at least least.
-func Millis(what string, d, least time.Duration) (int64, error) {
-	switch {
-	case d < least && least == 0:
-		return 0, fmt.Errorf("%s is %v; it cannot be negative", what, d)
-	case d < least:
-		return least.Milliseconds(), fmt.Errorf("%s is %v; make it at least %v", what, d, least)
-	case d%time.Millisecond != 0:
-		return d.Milliseconds(), fmt.Errorf("%s is %v; make it a whole number of milliseconds", what, d)
-	}
-	return d.Milliseconds(), nil
-}
-
-// Duration writes milliseconds briefly, as in "1h" or "1m30s".
-func Duration(millis int64) string {
-	text := (time.Duration(millis) * time.Millisecond).String()
-	if strings.HasSuffix(text, "m0s") {
-		text = strings.TrimSuffix(text, "0s")
-	}
-	if strings.HasSuffix(text, "h0m") {
-		text = strings.TrimSuffix(text, "0m")
-	}
-	return text
-}
-
-// Floor returns the greatest offset + n × every that is at most t.
-func Floor(t, every, offset int64) int64 {
-	rest := (t - offset) % every
-	if rest < 0 {
-		rest += every
-	}
-	return t - rest
 }

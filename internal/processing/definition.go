@@ -1,7 +1,7 @@
-// Package keyed runs the processors that package processor declares. It keeps
+// Package processing runs the processors that package processor declares. It keeps
 // their state encoded: user code never shares memory with the cache, and a value
 // that cannot be stored fails its own record instead of a later commit.
-package keyed
+package processing
 
 import (
 	"errors"

@@ -1,4 +1,4 @@
-package keyed
+package processing
 
 import (
 	"encoding/binary"
@@ -58,11 +58,11 @@ func (m *Machine) SetTimer(slot *Slot, at int64) {
 		return
 	}
 	m.timersOf(slot.Kind).Set(at, m.timerKey(slot.Name, m.cause.Key))
-	m.site.Stirred = m.site.Stirred || slot.Kind == EventTimer && at <= m.ripe()
+	m.site.NeedsAdvance = m.site.NeedsAdvance || slot.Kind == EventTimer && at <= m.firesThrough()
 }
 
-// ripe returns the time up to which event-time timers fire.
-func (m *Machine) ripe() int64 {
+// firesThrough returns the time up to which event-time timers fire.
+func (m *Machine) firesThrough() int64 {
 	if m.awaitsPeers && m.target != wire.NoTime && m.target != wire.EndOfTime {
 		return m.target - 1
 	}
@@ -119,7 +119,7 @@ func (m *Machine) CancelTimer(slot *Slot, at int64) {
 func (m *Machine) advance(in []int64) (int64, bool) {
 	m.target = max(m.target, in[0])
 	for {
-		if !m.fire(m.eventTimers, EventTimer, m.ripe()) {
+		if !m.fire(m.eventTimers, EventTimer, m.firesThrough()) {
 			return 0, false
 		}
 		if m.target < wire.EndOfTime || m.clockTimers.Due() == wire.EndOfTime {
@@ -140,7 +140,7 @@ func (m *Machine) advance(in []int64) (int64, bool) {
 // watermark. The real one may come only after a commit's worth of records.
 func (m *Machine) catchUp(to int64) {
 	m.target = max(m.target, to)
-	for !m.fire(m.eventTimers, EventTimer, m.ripe()) { // only the step that sends the record can pause
+	for !m.fire(m.eventTimers, EventTimer, m.firesThrough()) { // only the step that sends the record can pause
 	}
 	*m.watermark = m.target
 }
