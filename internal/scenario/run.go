@@ -96,7 +96,7 @@ func lineOf(step int, r processor.Record[string, int64]) Line {
 }
 
 func (s *Scenario) declare(input, panes, late topology.Topic[string, int64]) *topology.Builder {
-	options := []window.Option{window.AllowedLateness(millis(s.Lateness))}
+	options := []window.Option{window.AllowedLateness(toMillis(s.Lateness))}
 	if s.Trigger != nil {
 		options = append(options, window.When(s.Trigger.declare()))
 	}
@@ -127,11 +127,11 @@ func (s *Scenario) declare(input, panes, late topology.Topic[string, int64]) *to
 func (w Window) declare() window.Kind {
 	switch w.Kind {
 	case "fixed":
-		return window.Fixed(millis(w.Size)).Offset(millis(w.Offset))
+		return window.Fixed(toMillis(w.Size)).Offset(toMillis(w.Offset))
 	case "sliding":
-		return window.Sliding(millis(w.Size), millis(w.Every)).Offset(millis(w.Offset))
+		return window.Sliding(toMillis(w.Size), toMillis(w.Every)).Offset(toMillis(w.Offset))
 	case "sessions":
-		return window.Sessions(millis(w.Size))
+		return window.Sessions(toMillis(w.Size))
 	default:
 		return window.Global()
 	}
@@ -151,4 +151,4 @@ func (s Stage) aggregator() topology.Aggregator[int64, int64] {
 	}
 }
 
-func millis(n int64) time.Duration { return time.Duration(n) * time.Millisecond }
+func toMillis(n int64) time.Duration { return time.Duration(n) * time.Millisecond }
