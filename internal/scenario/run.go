@@ -96,7 +96,7 @@ func lineOf(step int, r processor.Record[string, int64]) Line {
 }
 
 func (s *Scenario) declare(input, panes, late topology.Topic[string, int64]) *topology.Builder {
-	options := []window.Option{window.AllowedLateness(toMillis(s.Lateness))}
+	options := []window.Option{window.AllowedLateness(fromMillis(s.Lateness))}
 	if s.Trigger != nil {
 		options = append(options, window.When(s.Trigger.declare()))
 	}
@@ -127,11 +127,11 @@ func (s *Scenario) declare(input, panes, late topology.Topic[string, int64]) *to
 func (w Window) declare() window.Kind {
 	switch w.Kind {
 	case "fixed":
-		return window.Fixed(toMillis(w.Size)).Offset(toMillis(w.Offset))
+		return window.Fixed(fromMillis(w.Size)).Offset(fromMillis(w.Offset))
 	case "sliding":
-		return window.Sliding(toMillis(w.Size), toMillis(w.Every)).Offset(toMillis(w.Offset))
+		return window.Sliding(fromMillis(w.Size), fromMillis(w.Every)).Offset(fromMillis(w.Offset))
 	case "sessions":
-		return window.Sessions(toMillis(w.Size))
+		return window.Sessions(fromMillis(w.Size))
 	default:
 		return window.Global()
 	}
@@ -151,4 +151,4 @@ func (s Stage) aggregator() topology.Aggregator[int64, int64] {
 	}
 }
 
-func toMillis(n int64) time.Duration { return time.Duration(n) * time.Millisecond }
+func fromMillis(n int64) time.Duration { return time.Duration(n) * time.Millisecond }

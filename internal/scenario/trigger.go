@@ -114,9 +114,9 @@ func (t *Trigger) declare() window.Trigger {
 	case "match":
 		return window.OnMatch(func(value int64) bool { return value == t.N })
 	case "delay":
-		return window.AfterDelay(toMillis(t.N))
+		return window.AfterDelay(fromMillis(t.N))
 	case "period":
-		return window.AtPeriod(toMillis(t.N))
+		return window.AtPeriod(fromMillis(t.N))
 	case "repeat":
 		return window.Repeat(children[0])
 	case "any":
