@@ -8,56 +8,52 @@ import (
 
 	"github.com/panestream/panestream/internal/cluster"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/task"
 	"github.com/panestream/panestream/internal/wire"
 )
 
 // setLimits lets the sources of a batch or micro-batch be read as far as they now reach.
-func (in *Instance) setLimits(ctx context.Context) error {
-	if in.Batch == nil && in.Schedule == 0 {
+func (e *env) setLimits(ctx context.Context, news *inputNews) error {
+	if e.Batch == nil && e.Schedule == 0 {
 		return nil
 	}
-	partitions := in.sourcePartitions(plan.Source, plan.Link)
-	start, end, err := in.bounds(ctx, partitions)
+	partitions := e.sourcePartitions(plan.Source, plan.Link)
+	start, end, err := e.bounds(ctx, partitions)
 	if err == nil {
-		err = in.extendTables(ctx, partitions, end)
+		err = e.extendTables(ctx, partitions, end)
 	}
 	if err != nil {
 		return err
 	}
-	in.locked(func() {
+	news.publish(func(b *bulletin) {
 		limits, floors := map[wire.Partition]int64{}, map[wire.Partition]int64{}
 		for i, p := range partitions {
-			limits[p], floors[p] = max(end[i], in.limits[p]), start[i]
+			limits[p], floors[p] = max(end[i], b.limits[p]), start[i]
 		}
-		in.limits, in.floors = limits, floors
-		in.wakeWorkers()
+		b.limits, b.floors = limits, floors
 	})
 	return nil
 }
 
 // batchFinished is called under the lock.
 func (in *Instance) batchFinished() bool {
-	return in.Batch != nil && !slices.ContainsFunc(in.slots, func(s *slot) bool { return !s.finished })
+	return in.Batch != nil && !slices.ContainsFunc(in.table.slots, func(s *slot) bool { return !s.finished })
 }
 
 // Finished reports whether a batch ran to its end.
 func (in *Instance) Finished() (finished bool) {
-	in.locked(func() { finished = len(in.slots) > 0 && in.batchFinished() })
+	in.table.locked(func() { finished = len(in.table.slots) > 0 && in.batchFinished() })
 	return finished
 }
 
-func (in *Instance) batchProgress() (done, total int64) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	for p, limit := range in.limits {
-		total += limit - in.floors[p]
+func (n *inputNews) batchProgress(inputs []task.InputStatus) (done, total int64) {
+	b := n.read()
+	for p, limit := range b.limits {
+		total += limit - b.floors[p]
 	}
-	for _, s := range in.slots {
-		for i := 0; s.status != nil && i < len(s.status.Inputs); i++ {
-			input := s.status.Inputs[i]
-			if limit, ok := in.limits[input.Partition]; ok {
-				done += max(min(input.Committed, limit)-in.floors[input.Partition], 0)
-			}
+	for _, input := range inputs {
+		if limit, ok := b.limits[input.Partition]; ok {
+			done += max(min(input.Committed, limit)-b.floors[input.Partition], 0)
 		}
 	}
 	return done, total

@@ -21,7 +21,7 @@ func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
 		return false, err
 	}
 	began, size := w.Host.Now(), w.set.Taken()
-	results := w.demand(began).results
+	d := w.updatePace(began)
 	shares, partial := w.shares(began)
 	c := w.set.PrepareShares(began, shares)
 	if c == nil {
@@ -55,7 +55,7 @@ func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
 	now := w.Host.Now()
 	w.retry.succeeded()
 	clear(w.told)
-	w.pace.committed(began, now, results)
+	w.pace.committed(began, now, d.results)
 	w.Observer.Committed(time.Duration(now-began)*time.Millisecond, counts)
 	w.warnOfRetention(counts.Oldest, now)
 	return true, nil
@@ -107,9 +107,9 @@ func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partiti
 // that tasks keep their work through a rebalance.
 func (w *worker) begin(ctx context.Context, offsets []task.Offset) error {
 	for deadline := w.Host.Now() + w.SessionTimeout; ; {
-		w.mu.Lock()
-		membership, unbroken := w.membership, w.session == w.jobsSession
-		w.mu.Unlock()
+		w.table.mu.Lock()
+		membership, unbroken := w.table.membership, w.table.session == w.jobsSession
+		w.table.mu.Unlock()
 		if !unbroken {
 			return cluster.ErrEvicted
 		}
@@ -120,8 +120,8 @@ func (w *worker) begin(ctx context.Context, offsets []task.Offset) error {
 			err = cluster.ErrEvicted
 		}
 		if errors.Is(err, cluster.ErrEvicted) || errors.Is(err, cluster.ErrRebalancing) {
-			w.doubted.Store(true)
-			w.wakeMember.Notify()
+			w.table.doubted.Store(true)
+			w.table.wakeMember.Notify()
 		}
 		if !errors.Is(err, cluster.ErrRebalancing) || w.Host.Now() >= deadline || ctx.Err() != nil {
 			return err

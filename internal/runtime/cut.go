@@ -35,13 +35,13 @@ func lookupTopicsOf(p *plan.Plan) lookupTopics {
 }
 
 // extendTables lists the ends of tables again, so that they hold all that was written before the streams' ends.
-func (in *Instance) extendTables(ctx context.Context, partitions []wire.Partition, ends []int64) error {
-	if len(in.lookups.tables) == 0 {
+func (e *env) extendTables(ctx context.Context, partitions []wire.Partition, ends []int64) error {
+	if len(e.lookups.tables) == 0 {
 		return nil
 	}
-	later, err := in.Cluster.ListOffsets(ctx, plan.Latest, partitions)
+	later, err := e.Cluster.ListOffsets(ctx, plan.Latest, partitions)
 	for i, p := range partitions {
-		if err == nil && in.lookups.tables[p.Topic] && !in.lookups.streams[p.Topic] {
+		if err == nil && e.lookups.tables[p.Topic] && !e.lookups.streams[p.Topic] {
 			ends[i] = later[i]
 		}
 	}
@@ -51,26 +51,25 @@ func (in *Instance) extendTables(ctx context.Context, partitions []wire.Partitio
 // cutShort lowers a survey's ends to the limits, wherever nothing needs to wait for what lies past them.
 // In a micro-batch, the rest of a stream may still need the rows that a table has replaced.
 // And if another instance has read a stream further than this one would, the rest of a table may precede it.
-func (in *Instance) cutShort(partitions []wire.Partition, committed []cluster.Committed, ends []int64) {
-	var limits map[wire.Partition]int64
-	in.locked(func() { limits = in.limits })
+func (sv *surveyor) cutShort(partitions []wire.Partition, committed []cluster.Committed, ends []int64) {
+	limits := sv.news.read().limits
 	overtaken := false
 	for i, p := range partitions {
 		limit, limited := limits[p]
-		overtaken = overtaken || limited && in.lookups.streams[p.Topic] && committed[i].Offset > limit
+		overtaken = overtaken || limited && sv.lookups.streams[p.Topic] && committed[i].Offset > limit
 	}
 	for i, p := range partitions {
-		needed := in.lookups.streams[p.Topic] || in.lookups.tables[p.Topic] && overtaken
-		if limit, limited := limits[p]; limited && (in.Batch != nil || !needed) {
+		needed := sv.lookups.streams[p.Topic] || sv.lookups.tables[p.Topic] && overtaken
+		if limit, limited := limits[p]; limited && (sv.Batch != nil || !needed) {
 			ends[i] = min(ends[i], limit)
 		}
 	}
 }
 
 // streamOffsetsInDoubt reports that cutShort could not tell how far a stream has been read.
-func (in *Instance) streamOffsetsInDoubt(partitions []wire.Partition, committed []cluster.Committed) bool {
+func (e *env) streamOffsetsInDoubt(partitions []wire.Partition, committed []cluster.Committed) bool {
 	for i, p := range partitions {
-		if committed[i].Pending && in.lookups.streams[p.Topic] && in.catalog.uses[p.Topic] != useRepartition {
+		if committed[i].Pending && e.lookups.streams[p.Topic] && e.catalog.uses[p.Topic] != useRepartition {
 			return true
 		}
 	}

@@ -11,13 +11,13 @@ import (
 
 var streamTableAndOther = []wire.Partition{{Topic: "stream"}, {Topic: "table"}, {Topic: "other"}}
 
-func instanceWithALookup(cfg Config) *Instance {
-	in := &Instance{Config: cfg, catalog: &catalog{}, limits: map[wire.Partition]int64{}}
-	in.lookups = lookupTopics{streams: map[string]bool{"stream": true}, tables: map[string]bool{"table": true}}
+func surveyorWithALookup(cfg Config) *surveyor {
+	sv := &surveyor{env: &env{Config: cfg, catalog: &catalog{}}, news: &inputNews{latest: bulletin{limits: map[wire.Partition]int64{}}}}
+	sv.lookups = lookupTopics{streams: map[string]bool{"stream": true}, tables: map[string]bool{"table": true}}
 	for _, p := range streamTableAndOther {
-		in.limits[p] = 10
+		sv.news.latest.limits[p] = 10
 	}
-	return in
+	return sv
 }
 
 func TestASurveyLooksPastTheLimitsOnlyWhereALookupNeedsIt(t *testing.T) {
@@ -31,7 +31,7 @@ func TestASurveyLooksPastTheLimitsOnlyWhereALookupNeedsIt(t *testing.T) {
 		"a batch":                     {Config{Batch: &Batch{}}, 10, []int64{10, 10, 10}},
 	} {
 		ends := []int64{20, 20, 20}
-		instanceWithALookup(c.cfg).cutShort(streamTableAndOther, []cluster.Committed{{Offset: c.streamRead}, {}, {}}, ends)
+		surveyorWithALookup(c.cfg).cutShort(streamTableAndOther, []cluster.Committed{{Offset: c.streamRead}, {}, {}}, ends)
 		if !slices.Equal(ends, c.want) {
 			t.Errorf("%s: the ends are %v, want %v", name, ends, c.want)
 		}
@@ -55,14 +55,14 @@ func (c *busyCluster) Committed(_ context.Context, _ []wire.Partition, stable bo
 
 func TestATablesLimitIsFoundAfterItsStreams(t *testing.T) {
 	ends := []int64{10, 10, 10}
-	err := instanceWithALookup(Config{Cluster: &busyCluster{end: 10}}).extendTables(t.Context(), streamTableAndOther, ends)
+	err := surveyorWithALookup(Config{Cluster: &busyCluster{end: 10}}).extendTables(t.Context(), streamTableAndOther, ends)
 	if want := []int64{10, 11, 10}; err != nil || !slices.Equal(ends, want) {
 		t.Errorf("the limits are %v (%v), want %v", ends, err, want)
 	}
 }
 
 func TestAMicroBatchsSurveyWaitsForAStreamsOffsetToSettle(t *testing.T) {
-	s, err := instanceWithALookup(Config{Cluster: &busyCluster{}, Schedule: 1}).takeSurvey(t.Context(), streamTableAndOther)
+	s, err := surveyorWithALookup(Config{Cluster: &busyCluster{}, Schedule: 1}).takeSurvey(t.Context(), streamTableAndOther)
 	if s != nil || err != nil {
 		t.Errorf("the survey is %v (%v)", s, err)
 	}

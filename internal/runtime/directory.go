@@ -18,11 +18,11 @@ type directory struct {
 // takeShare applies a share, brief or whole. It is called under the lock.
 func (m *member) takeShare(share balance.Share) {
 	// An unsettled assignment is soon replaced, so it is read only if it lasts.
-	m.directory = directory{brief: share.Brief, session: m.session, readAt: m.eagerUntil}
+	m.directory = directory{brief: share.Brief, session: m.table.session, readAt: m.eagerUntil}
 	if share.Brief != nil {
-		share = share.Over(m.assignment, len(m.slots))
+		share = share.Over(m.table.assignment, len(m.table.slots))
 	}
-	m.apply(share)
+	m.table.apply(share, m.catalog.topology.Fingerprint)
 }
 
 // readDirectory makes one attempt if one is due, so that heartbeats go on between them.
@@ -38,9 +38,9 @@ func (m *member) readDirectory(ctx context.Context) {
 	d.readAt = max(m.Host.Now()+heartbeatInterval, d.retry.until)
 	if whole, ok := d.brief.Whole(shares); ok {
 		d.brief = nil
-		m.locked(func() {
-			if m.session == d.session {
-				m.assignment = whole
+		m.table.locked(func() {
+			if m.table.session == d.session {
+				m.table.assignment = whole
 			}
 		})
 	}

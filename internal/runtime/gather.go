@@ -67,14 +67,23 @@ type demand struct {
 	results bool  // someone waits for it
 }
 
-func (w *worker) demand(now int64) demand {
+// updatePace tells the pace whether a commit is wanted by now, and returns the demand.
+func (w *worker) updatePace(now int64) demand {
+	d := w.demand()
+	if w.Gathering.on() {
+		w.pace.wanted(now, d.at <= now)
+	}
+	return d
+}
+
+func (w *worker) demand() demand {
 	if !w.Gathering.on() {
 		if w.set.Changed() {
 			return demand{0, w.set.HasResults()}
 		}
 		return demand{at: wire.EndOfTime}
 	}
-	d, someIdle, overworked := demand{at: wire.EndOfTime}, w.someIdle.Load(), w.overworked()
+	d, someIdle, overworked := demand{at: wire.EndOfTime}, w.news.someIdle.Load(), w.overworked()
 	for _, j := range w.jobs {
 		switch {
 		case !j.task.Changed():
@@ -87,7 +96,6 @@ func (w *worker) demand(now int64) demand {
 			d.at = min(d.at, w.ripeAt(j, 1))
 		}
 	}
-	w.pace.wanted(now, d.at <= now)
 	return d
 }
 
@@ -95,7 +103,7 @@ func (w *worker) demand(now int64) demand {
 func (w *worker) shares(now int64) (share func(*task.Task) task.Share, partial bool) {
 	// A task that is left out keeps its memory, and its changes escape the allowance.
 	roomy := w.set.Roomy() && w.allowance.bytes >= w.Memory.Tasks
-	all, someIdle := w.set.Urgent() || w.overworked(), w.someIdle.Load()
+	all, someIdle := w.set.Urgent() || w.overworked(), w.news.someIdle.Load()
 	someRipe := slices.ContainsFunc(w.jobs, func(j *job) bool { return w.ripeAt(j, 1) <= now && j.task.Changed() })
 	shares := make(map[*task.Task]task.Share, len(w.jobs))
 	for _, j := range w.jobs {

@@ -18,7 +18,7 @@ const missingGrace = 1000
 // is amiss, and changes nothing unless nothing is: each round of asking those who
 // run a cluster can take days.
 type inspection struct {
-	*Instance
+	*env
 	cluster.Access
 	*catalog
 	inspector cluster.Inspector // nil if the cluster is none
@@ -27,19 +27,19 @@ type inspection struct {
 }
 
 // inspect fills a catalog. If it had to change a topic, it fails so as to be called again.
-func (in *Instance) inspect(ctx context.Context, c *catalog, access cluster.Access, patient bool) error {
-	i := &inspection{Instance: in, Access: access, catalog: c}
-	i.inspector, _ = in.Cluster.(cluster.Inspector)
+func (e *env) inspect(ctx context.Context, c *catalog, access cluster.Access, patient bool) error {
+	i := &inspection{env: e, Access: access, catalog: c}
+	i.inspector, _ = e.Cluster.(cluster.Inspector)
 	names := slices.Sorted(maps.Keys(c.uses))
 	absent := slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-		return i.exists(name) || i.hidden(name) || c.uses[name].internal() && !in.Topics.NoCreation
+		return i.exists(name) || i.hidden(name) || c.uses[name].internal() && !e.Topics.NoCreation
 	})
 	if patient && len(absent) > 0 {
 		return errors.New("waiting for " + strings.Join(absent, ", "))
 	}
 	var err error
 	c.clusterID, c.topics = access.ClusterID, map[string]topic{}
-	if c.layout, err = in.Topics.layout(in.Plan, access.Metadata); !slices.ContainsFunc(names, i.spoilsLayout) {
+	if c.layout, err = e.Topics.layout(e.Plan, access.Metadata); !slices.ContainsFunc(names, i.spoilsLayout) {
 		i.amiss = append(i.amiss, err)
 	}
 	for _, name := range names {
@@ -51,7 +51,7 @@ func (in *Instance) inspect(ctx context.Context, c *catalog, access cluster.Acce
 	}
 	// The other rights need no second look after topics were created.
 	if i.inspector != nil && !c.vouched {
-		i.amiss = append(i.amiss, i.inspector.CheckRights(ctx, in.transactionalID(0)))
+		i.amiss = append(i.amiss, i.inspector.CheckRights(ctx, e.transactionalID(0)))
 	}
 	if err := errors.Join(i.amiss...); err != nil {
 		return err

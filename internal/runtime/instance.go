@@ -3,15 +3,10 @@ package runtime
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
-	"sync/atomic"
 
-	"github.com/panestream/panestream/internal/balance"
 	"github.com/panestream/panestream/internal/cluster"
-	"github.com/panestream/panestream/internal/disk"
 	"github.com/panestream/panestream/internal/redact"
-	"github.com/panestream/panestream/internal/task"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -22,44 +17,30 @@ const stopTimeout = 10_000
 // instance either fits them, or says why it cannot.
 var ErrRestart = errors.New("the topics have changed")
 
-// An Instance is one run of an application in one process.
+// An Instance is one run of an application in one process. It starts and stops
+// these goroutines, and answers for them to the outside. Each one owns the fields
+// of its own type, has the [env], and shares only what is listed.
+//
+//	goroutine     job                                   shares
+//	member        stays in the group, and sets roles    taskTable
+//	restorer      copies changelogs to the disk         taskTable
+//	worker (n)    runs tasks, and commits them          taskTable; reads inputNews
+//	janitor       watches and purges topics             writes inputNews
+//	peerFollower  reads other partitions' watermarks    writes inputNews
+//	surveyor      finds out how far inputs reach        writes inputNews
+//
+// None calls another. Each changes what is shared, and then wakes whom it concerns.
 type Instance struct {
-	Config
-	catalog *catalog
-	lookups lookupTopics
-	slots   []*slot // by task number
-	workers []*worker
+	*env
+	table *taskTable
+	news  *inputNews
 
-	wakeRun, wakeMember, wakeRestorer, wakePeers, wakeSurveyor Signal
-	readers                                                    sync.RWMutex // held by queries, so that the disk outlives them
-	doubted                                                    atomic.Bool  // a commit was refused, so a heartbeat is due
-	someIdle                                                   atomic.Bool  // a source partition is, as far as is known
-	surveyWanted                                               atomic.Bool
-	surveysBegun                                               atomic.Int64
+	readers sync.RWMutex // held by queries, so that the disk outlives them
 
-	// mu is never held across a call that may block.
-	mu       sync.Mutex
-	state    State
+	// Under table.mu, since Run waits for these and for the tasks together.
 	failure  error
 	working  int // workers that have not returned
 	services int // other goroutines that have not returned
-
-	membership cluster.Membership
-	// session numbers the unbroken spells in the group. A task opened in one must
-	// not commit in another: somebody else may have run it in between.
-	session     int
-	confirmedAt int64 // when the coordinator last vouched for the membership
-	assignment  balance.Assignment
-	rejoin      bool
-
-	globals       Restore
-	globalsLoaded bool
-	peers         []task.Peer
-	peersReadAt   int64
-	surveyed      *task.Survey             // the latest, or nil
-	returns       map[string]cluster.Topic // the returns topics that exist; replaced, never changed
-	limits        map[wire.Partition]int64 // of sources, in a batch or micro-batch; replaced, never changed
-	floors        map[wire.Partition]int64 // their log starts
 }
 
 // New returns an instance, which can be run once.
@@ -72,16 +53,16 @@ func New(cfg Config) *Instance {
 		cfg.Gathering = Gathering{}
 	}
 	h := cfg.Host
-	return &Instance{
-		Config: cfg, wakeRun: h.NewSignal(), wakeMember: h.NewSignal(), wakeRestorer: h.NewSignal(), wakePeers: h.NewSignal(), wakeSurveyor: h.NewSignal(),
-	}
+	table := &taskTable{wakeRun: h.NewSignal(), wakeMember: h.NewSignal(), wakeRestorer: h.NewSignal()}
+	news := &inputNews{announce: table.wakeWorkers, wakePeers: h.NewSignal(), wakeSurveyor: h.NewSignal()}
+	return &Instance{env: &env{Config: cfg}, table: table, news: news}
 }
 
 // Run works until the context ends, a batch finishes, or something fails that
 // waiting cannot mend. It then commits what it can, and leaves the group.
 func (in *Instance) Run(ctx context.Context) error {
 	defer func() {
-		in.locked(func() { in.state = Stopped })
+		in.table.locked(func() { in.table.state = Stopped })
 		in.readers.Lock()
 		defer in.readers.Unlock()
 	}()
@@ -94,108 +75,70 @@ func (in *Instance) Run(ctx context.Context) error {
 	// The work outlives ctx by the time that it takes to stop cleanly.
 	work, abandon := context.WithCancel(context.WithoutCancel(ctx))
 	defer abandon()
-	m := &member{Instance: in, startedAt: in.Host.Now()}
-	for _, w := range in.workers {
+	m := &member{env: in.env, table: in.table, startedAt: in.Host.Now()}
+	for _, w := range in.table.workers {
 		in.start(work, &in.working, w.run)
 	}
-	for _, service := range []func(context.Context) error{m.run, newRestorer(in).run, newJanitor(in).run, in.followPeers, in.runSurveys, in.fencePredecessor} {
+	for _, service := range []func(context.Context) error{
+		m.run,
+		newRestorer(in.env, in.table).run,
+		newJanitor(in.env, in.news, in.table.inputs).run,
+		(&peerFollower{env: in.env, news: in.news, wanted: in.table.peersWanted}).run,
+		(&surveyor{env: in.env, news: in.news}).run,
+		in.fencePredecessor,
+	} {
 		in.start(work, &in.services, service)
 	}
 
 	in.await(ctx, wire.EndOfTime, func() bool { return in.failure != nil || in.batchFinished() })
-	in.locked(func() {
-		in.state = Stopping
-		in.wakeWorkers()
+	in.table.locked(func() {
+		in.table.state = Stopping
+		in.table.wakeWorkers()
 	})
+	// The member goes on with its heartbeats meanwhile, or the last commits would be refused.
 	in.await(work, in.Host.Now()+stopTimeout, func() bool { return in.working == 0 })
 	abandon()
 	cleanup := context.WithoutCancel(ctx)
 	in.await(cleanup, wire.EndOfTime, func() bool { return in.working+in.services == 0 })
-	m.leave(cleanup)
+	// Every goroutine has returned, so nothing can commit once the tasks are given up.
+	// A duplicate does not leave: the place is the other process's now.
+	if !errors.Is(in.failure, cluster.ErrDuplicateInstance) {
+		m.leave(cleanup)
+	}
 	if in.Batch != nil && in.Batch.Progress != nil {
-		in.Batch.Progress(in.batchProgress())
+		in.Batch.Progress(in.news.batchProgress(in.table.inputs()))
 	}
 	return in.failure
 }
 
-func (in *Instance) locked(f func()) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	f()
-}
-
 func (in *Instance) start(ctx context.Context, count *int, run func(context.Context) error) {
-	in.locked(func() { *count++ })
+	in.table.locked(func() { *count++ })
 	in.Host.Go(func() {
 		err := run(ctx)
-		in.locked(func() {
+		in.table.locked(func() {
 			*count--
 			if in.failure == nil && ctx.Err() == nil {
 				in.failure = err
 			}
 		})
-		in.wakeRun.Notify()
+		in.table.wakeRun.Notify()
 	})
 }
 
 // await waits for a condition, which it checks under the lock.
 func (in *Instance) await(ctx context.Context, deadline int64, condition func() bool) {
-	for met := false; ctx.Err() == nil && in.Host.Now() < deadline; in.wakeRun.Wait(ctx, deadline) {
-		if in.locked(func() { met = condition() }); met {
+	for met := false; ctx.Err() == nil && in.Host.Now() < deadline; in.table.wakeRun.Wait(ctx, deadline) {
+		in.table.locked(func() { met = condition() })
+		if met {
 			return
 		}
-	}
-}
-
-func (in *Instance) wakeWorkers() {
-	for _, w := range in.workers {
-		w.dirty.Store(true)
-		w.wake.Notify()
-	}
-}
-
-// final reports whether an error must end the run.
-func final(err error) bool {
-	return cluster.Fatal(err) || errors.Is(err, disk.ErrUnusable) || errors.Is(err, disk.ErrDamaged) || errors.Is(err, ErrRestart)
-}
-
-// backOff notes a failure that is tried again after the backoff.
-func (in *Instance) backOff(ctx context.Context, b *backoff, err error) {
-	if b.failed(in.Host.Now()) && ctx.Err() == nil {
-		in.Logger.Warn("waiting for Kafka, and trying again", "error", err)
-	}
-}
-
-// persist repeats a call until it succeeds or fails for good.
-func (in *Instance) persist(ctx context.Context, call func() error) error {
-	var b backoff
-	for {
-		err := call()
-		if err == nil || final(err) || ctx.Err() != nil {
-			return err
-		}
-		in.backOff(ctx, &b, err)
-		in.Host.NewSignal().Wait(ctx, b.until)
-	}
-}
-
-func (in *Instance) transactionalID(worker int) string {
-	return fmt.Sprintf("%s-%s-%d", in.Plan.AppID, in.InstanceID, worker)
-}
-
-func (in *Instance) producerSpec(worker int) cluster.ProducerSpec {
-	return cluster.ProducerSpec{
-		ID:            in.transactionalID(worker),
-		BufferBytes:   int(in.Memory.Produce) / len(in.workers),
-		MaxBatchBytes: in.catalog.maxBatchBytes,
-		Oversized:     in.catalog.oversized(),
 	}
 }
 
 // fencePredecessor ends the transactions of workers that an earlier process had
 // and this one has not. Each worker sees to its own id.
 func (in *Instance) fencePredecessor(ctx context.Context) error {
-	for i := len(in.workers); i < min(in.PriorWorkers, len(in.slots)); i++ {
+	for i := len(in.table.workers); i < min(in.PriorWorkers, len(in.table.slots)); i++ {
 		err := in.persist(ctx, func() error {
 			p, err := in.Cluster.Producer(ctx, in.producerSpec(i))
 			if err == nil {

@@ -25,7 +25,10 @@ const (
 
 // A janitor does what is needed now and then.
 type janitor struct {
-	*Instance
+	*env
+	news    *inputNews
+	running func() []task.InputStatus // the inputs of the tasks that run here
+
 	uses      map[string]use
 	absences  int
 	throttled int64 // the total of pauses, when last looked at
@@ -42,8 +45,11 @@ type chore struct {
 	retry backoff
 }
 
-func newJanitor(in *Instance) *janitor {
-	return &janitor{Instance: in, uses: topicUses(in.Plan), purged: map[wire.Partition]int64{}, stranded: map[wire.Partition]int64{}}
+func newJanitor(e *env, news *inputNews, running func() []task.InputStatus) *janitor {
+	return &janitor{
+		env: e, news: news, running: running, uses: topicUses(e.Plan),
+		purged: map[wire.Partition]int64{}, stranded: map[wire.Partition]int64{},
+	}
 }
 
 func (j *janitor) run(ctx context.Context) error {
@@ -56,11 +62,11 @@ func (j *janitor) run(ctx context.Context) error {
 		chores = append(chores, &chore{every: matchInterval, do: j.findMembers})
 	}
 	if j.Schedule > 0 {
-		chores = append(chores, &chore{every: j.Schedule, do: j.setLimits})
+		chores = append(chores, &chore{every: j.Schedule, do: func(ctx context.Context) error { return j.setLimits(ctx, j.news) }})
 	}
 	if j.Batch != nil && j.Batch.Progress != nil {
 		chores = append(chores, &chore{every: progressInterval, do: func(context.Context) error {
-			j.Batch.Progress(j.batchProgress())
+			j.Batch.Progress(j.news.batchProgress(j.running()))
 			return nil
 		}})
 	}
@@ -72,7 +78,8 @@ func (j *janitor) run(ctx context.Context) error {
 				if c.due != 0 {
 					err = c.do(ctx)
 				}
-				if c.due = (now/c.every + 1) * c.every; final(err) {
+				c.due = (now/c.every + 1) * c.every
+				if final(err) {
 					return err
 				} else if err != nil {
 					j.backOff(ctx, &c.retry, err)
@@ -100,7 +107,8 @@ func (j *janitor) watch(ctx context.Context) error {
 		written := u == useSink || u == useLink || u == useDeadLetter
 		switch {
 		case is.Partitions == 0:
-			if j.absences++; j.absences < maxAbsences {
+			j.absences++
+			if j.absences < maxAbsences {
 				return nil
 			}
 			if err := j.lostMember(name); err != nil {
@@ -132,15 +140,11 @@ func (j *janitor) refresh(ctx context.Context) error {
 // purge deletes the repartition records that this instance's tasks have committed.
 func (j *janitor) purge(ctx context.Context) error {
 	var before []task.Offset
-	j.locked(func() {
-		for _, s := range j.slots {
-			for i := 0; s.status != nil && i < len(s.status.Inputs); i++ {
-				if input := s.status.Inputs[i]; j.uses[input.Topic] == useRepartition && input.Committed > j.purged[input.Partition] {
-					before = append(before, task.Offset{Partition: input.Partition, Offset: input.Committed})
-				}
-			}
+	for _, input := range j.running() {
+		if j.uses[input.Topic] == useRepartition && input.Committed > j.purged[input.Partition] {
+			before = append(before, task.Offset{Partition: input.Partition, Offset: input.Committed})
 		}
-	})
+	}
 	if len(before) == 0 || j.Host.Now() < j.purgeAt {
 		return nil
 	}

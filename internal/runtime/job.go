@@ -105,9 +105,9 @@ func (w *worker) open(s *slot, limits map[wire.Partition]int64) (err error) {
 	return nil
 }
 
-func (in *Instance) feed(p wire.Partition, resume cluster.Committed, wake Signal) cluster.Feed {
-	t := in.catalog.topics[p.Topic]
-	return in.Cluster.Feed(cluster.FeedSpec{Partition: p, TopicID: t.ID, Compacted: t.compacted() || t.settings == nil, Wake: wake.Notify, Resume: resume})
+func (e *env) feed(p wire.Partition, resume cluster.Committed, wake Signal) cluster.Feed {
+	t := e.catalog.topics[p.Topic]
+	return e.Cluster.Feed(cluster.FeedSpec{Partition: p, TopicID: t.ID, Compacted: t.compacted() || t.settings == nil, Wake: wake.Notify, Resume: resume})
 }
 
 func (w *worker) release(j *job) {
@@ -121,13 +121,13 @@ func (w *worker) release(j *job) {
 		j.readers[i].Rest()
 		delete(w.readers, p)
 	}
-	w.locked(func() {
+	w.table.locked(func() {
 		j.phase, j.wantsPeer, j.gathering = copying, false, false
-		if w.state != Stopping { // the last status is a batch's result
+		if w.table.state != Stopping { // the last status is a batch's result
 			j.status, j.finished = nil, false
 		}
 		j.restart()
 	})
-	w.wakeRestorer.Notify()
-	w.wakeMember.Notify()
+	w.table.wakeRestorer.Notify()
+	w.table.wakeMember.Notify()
 }

@@ -22,11 +22,14 @@ const (
 // A member keeps the instance in its group. It never waits for a task, so a
 // slow commit or a long restore holds up nobody else.
 type member struct {
-	*Instance
+	*env
+	table *taskTable
+
 	startedAt  int64
 	round      uint64
 	eagerUntil int64
 	outvoted   bool
+	rejoin     bool // its share was made for another process, or an earlier round
 	joined     cluster.Membership
 	directory  directory
 }
@@ -45,7 +48,7 @@ func (m *member) run(ctx context.Context) error {
 		case errors.Is(err, cluster.ErrEvicted):
 			m.Logger.Warn("the group dropped this instance; joining again, without the uncommitted work")
 			m.joined = cluster.Membership{}
-			m.locked(m.endSession)
+			m.table.locked(m.table.endSession)
 		case err != nil && !errors.Is(err, cluster.ErrRebalancing):
 			m.backOff(ctx, &retry, err)
 			m.Host.NewSignal().Wait(ctx, retry.until)
@@ -66,12 +69,12 @@ func (m *member) join(ctx context.Context) error {
 	// gave those tasks to nobody else. Of one that it missed, it knows nothing.
 	unbroken := joined.MemberID == m.joined.MemberID && (joined.Generation == m.joined.Generation || joined.Generation == m.joined.Generation+1)
 	m.joined = joined.Membership
-	m.locked(func() {
+	m.table.locked(func() {
 		if !unbroken {
-			m.endSession()
+			m.table.endSession()
 		}
-		m.membership, m.confirmedAt = joined.Membership, askedAt
-		m.wakeWorkers()
+		m.table.membership, m.table.confirmedAt = joined.Membership, askedAt
+		m.table.wakeWorkers()
 	})
 
 	shares, err := m.lead(joined.Members)
@@ -83,7 +86,7 @@ func (m *member) join(ctx context.Context) error {
 		return err
 	}
 	if len(data) == 0 { // the leader did not know of this member
-		m.locked(m.endSession)
+		m.table.locked(m.table.endSession)
 		return errors.New("the group's leader assigned nothing")
 	}
 	share, err := balance.DecodeShare(data)
@@ -108,15 +111,15 @@ func (m *member) accept(ctx context.Context, share balance.Share) error {
 		m.eagerUntil = m.Host.Now() + eagerFor
 	}
 	var roles [Active + 1]int
-	m.locked(func() {
+	m.table.locked(func() {
 		m.takeShare(share)
 		// A restarted static member is handed the share of its predecessor, which
 		// may have had another address, or have been about to ask for a rebalance.
 		m.rejoin = share.StartedAt != m.startedAt || share.Round != m.round
-		if m.state == Starting {
-			m.state = Running
+		if m.table.state == Starting {
+			m.table.state = Running
 		}
-		for _, s := range m.slots {
+		for _, s := range m.table.slots {
 			roles[s.role]++
 		}
 	})
@@ -132,13 +135,13 @@ func (m *member) accept(ctx context.Context, share balance.Share) error {
 
 func (m *member) subscription() balance.Subscription {
 	sub := balance.Subscription{
-		Identity: balance.Identity{Instance: m.InstanceID, Address: m.Address, Workers: len(m.workers)},
+		Identity: balance.Identity{Instance: m.InstanceID, Address: m.Address, Workers: m.workerCount},
 		Topology: m.catalog.topology, StartedAt: m.startedAt, Round: m.round, Generation: m.joined.Generation, ReadsBriefs: true,
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for t, s := range m.slots {
-		s.claimed = s.role == Active || s.phase == running && s.session == m.session
+	m.table.mu.Lock()
+	defer m.table.mu.Unlock()
+	for t, s := range m.table.slots {
+		s.claimed = s.role == Active || s.phase == running && s.session == m.table.session
 		if s.claimed {
 			sub.Claims = append(sub.Claims, t)
 		}
@@ -201,15 +204,15 @@ func (m *member) stay(ctx context.Context) error {
 		if now < m.eagerUntil {
 			interval = eagerHeartbeat
 		}
-		if !m.doubted.Swap(false) && now < beatAt+interval {
-			m.wakeMember.Wait(ctx, beatAt+interval)
+		if !m.table.doubted.Swap(false) && now < beatAt+interval {
+			m.table.wakeMember.Wait(ctx, beatAt+interval)
 			continue
 		}
 		beatAt = now
 		switch err := m.Cluster.Heartbeat(ctx, m.joined); {
 		case err == nil:
 			retry.succeeded()
-			m.locked(func() { m.confirmedAt = now })
+			m.table.locked(func() { m.table.confirmedAt = now })
 		case final(err), errors.Is(err, cluster.ErrRebalancing), errors.Is(err, cluster.ErrEvicted):
 			return err
 		default:
@@ -222,22 +225,19 @@ func (m *member) stay(ctx context.Context) error {
 // wantsRebalance reports whether the leader would now decide otherwise: the
 // tasks that this member was told to let go are closed, or a copy has become warm.
 func (m *member) wantsRebalance() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
+	m.table.mu.Lock()
+	defer m.table.mu.Unlock()
 	wants := m.rejoin
-	for _, s := range m.slots {
+	for _, s := range m.table.slots {
 		if s.claimed && s.role != Active && s.phase == running {
 			return false
 		}
 		wants = wants || s.claimed && s.role != Active || s.role == Successor && s.warm && !s.calledWarm
 	}
-	return wants && m.state != Stopping
+	return wants && m.table.state != Stopping
 }
 
 func (m *member) leave(ctx context.Context) {
-	if errors.Is(m.failure, cluster.ErrDuplicateInstance) { // the place is the other process's now
-		return
-	}
 	if err := m.Cluster.Leave(ctx, m.joined.MemberID); err != nil {
 		m.Logger.Warn("could not leave the group; the tasks move when the session times out", "error", err)
 	}

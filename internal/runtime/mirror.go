@@ -56,7 +56,7 @@ func (r *restorer) mirror(p, into wire.Partition, start, end int64) *mirror {
 		stored = r.catalog.checkpoint(p, start, r.Host.Now())
 	}
 	return &mirror{
-		partition: p, into: into, feed: r.feed(p, cluster.Committed{}, r.wakeRestorer),
+		partition: p, into: into, feed: r.feed(p, cluster.Committed{}, r.table.wakeRestorer),
 		first: stored.Offset, target: end, position: stored.Offset, stored: stored,
 		caughtUpAt: stored.CaughtUpAt, heardAt: stored.CaughtUpAt,
 	}
@@ -144,12 +144,12 @@ func (r *restorer) mendMirror(c *copySet, m *mirror, moved bool) error {
 	case err == nil && !cutOff:
 		return nil
 	case c.slot != nil:
-		r.locked(func() {
+		r.table.locked(func() {
 			if c.ticket == c.slot.ticket {
 				c.slot.restart()
 			}
 		})
-		r.wakeRestorer.Notify()
+		r.table.wakeRestorer.Notify()
 		return nil
 	}
 	// Tasks are reading the global table, so all must start again.

@@ -17,49 +17,52 @@ const (
 	idleSearchIntervals = 2
 )
 
-// followPeers reads what every source partition has published, for as long as
+// A peerFollower reads what every source partition has published, for as long as
 // some task has an idle partition that must follow them. Less often, it does
 // so for a task that gathers, which must know whether any partition follows it.
-func (in *Instance) followPeers(ctx context.Context) error {
-	partitions := in.sourcePartitions(plan.Source)
+type peerFollower struct {
+	*env
+	news   *inputNews
+	wanted func() (idle, gathering bool)
+}
+
+func (f *peerFollower) run(ctx context.Context) error {
+	partitions := f.sourcePartitions(plan.Source)
 	interval := int64(peersInterval)
-	if in.IdleTimeout > 0 {
-		interval = min(interval, max(in.IdleTimeout/4, 20))
+	if f.IdleTimeout > 0 {
+		interval = min(interval, max(f.IdleTimeout/4, 20))
 	}
 	var retry backoff
 	var movedAt, readAt int64
-	for timer := in.Host.NewSignal(); ctx.Err() == nil; {
+	for timer := f.Host.NewSignal(); ctx.Err() == nil; {
 		wantedAt := wire.EndOfTime
-		in.locked(func() {
-			if slices.ContainsFunc(in.slots, func(s *slot) bool { return s.wantsPeer }) {
-				wantedAt = 0
-			} else if slices.ContainsFunc(in.slots, func(s *slot) bool { return s.gathering }) {
-				wantedAt = readAt + idleSearchIntervals*interval
-			}
-		})
-		if in.Host.Now() < wantedAt {
-			in.wakePeers.Wait(ctx, wantedAt)
+		if idle, gathering := f.wanted(); idle {
+			wantedAt = 0
+		} else if gathering {
+			wantedAt = readAt + idleSearchIntervals*interval
+		}
+		if f.Host.Now() < wantedAt {
+			f.news.wakePeers.Wait(ctx, wantedAt)
 			continue
 		}
-		readAt = in.Host.Now()
-		peers, err := in.readProgress(ctx, partitions)
+		readAt = f.Host.Now()
+		peers, err := f.readProgress(ctx, partitions)
 		if final(err) {
 			return err
 		} else if err != nil {
-			in.backOff(ctx, &retry, err)
+			f.backOff(ctx, &retry, err)
 		} else {
 			retry.succeeded()
-			in.someIdle.Store(slices.ContainsFunc(peers, func(p task.Peer) bool { return p.Idle }))
-			in.locked(func() {
-				if !slices.Equal(peers, in.peers) {
-					movedAt = in.Host.Now()
+			f.news.someIdle.Store(slices.ContainsFunc(peers, func(p task.Peer) bool { return p.Idle }))
+			f.news.publish(func(b *bulletin) {
+				if !slices.Equal(peers, b.peers) {
+					movedAt = f.Host.Now()
 				}
 				// The clock is coarse: a proof asked for in this same millisecond may be the earlier.
-				in.peers, in.peersReadAt = peers, in.Host.Now()+1
-				in.wakeWorkers()
+				b.peers, b.peersReadAt = peers, f.Host.Now()+1
 			})
 		}
-		next := in.Host.Now() + interval
+		next := f.Host.Now() + interval
 		if next > movedAt+quietAfter {
 			next += interval
 		}
@@ -68,8 +71,8 @@ func (in *Instance) followPeers(ctx context.Context) error {
 	return nil
 }
 
-func (in *Instance) readProgress(ctx context.Context, partitions []wire.Partition) ([]task.Peer, error) {
-	committed, err := in.Cluster.Committed(ctx, partitions, false)
+func (e *env) readProgress(ctx context.Context, partitions []wire.Partition) ([]task.Peer, error) {
+	committed, err := e.Cluster.Committed(ctx, partitions, false)
 	if err != nil {
 		return nil, err
 	}

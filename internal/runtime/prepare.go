@@ -19,10 +19,10 @@ const formatsRevision = 2
 
 // firstContact returns a filter for the errors of a call that is repeated at the start.
 // It makes them final if Kafka has not answered once within StartTimeout.
-func (in *Instance) firstContact() func(error) error {
-	began, answered := in.Host.Now(), false
+func (e *env) firstContact() func(error) error {
+	began, answered := e.Host.Now(), false
 	return func(err error) error {
-		if answered = answered || err == nil; !answered && !final(err) && in.Host.Now()-began >= in.StartTimeout {
+		if answered = answered || err == nil; !answered && !final(err) && e.Host.Now()-began >= e.StartTimeout {
 			return fmt.Errorf("%w: %w; check the Brokers option, and whether they need TLS or SASL", cluster.ErrUnreachable, err)
 		}
 		return err
@@ -66,33 +66,35 @@ func (in *Instance) prepare(ctx context.Context) error {
 		}
 	}
 	c.topology.Fingerprint = hash.Sum64()
-	workers := make([]*worker, max(min(in.Workers, len(slots)), 1))
+	in.workerCount = max(min(in.Workers, len(slots)), 1)
+	workers := make([]*worker, in.workerCount)
 	for i := range workers {
-		workers[i] = newWorker(in, i, len(workers))
+		workers[i] = newWorker(in.env, in.table, in.news, i)
 	}
-	in.locked(func() { in.catalog, in.slots, in.workers = c, slots, workers })
+	// Status and Locate may be reading these already.
+	in.table.locked(func() { in.catalog, in.table.slots, in.table.workers = c, slots, workers })
 	return in.persist(ctx, func() error {
 		if err := in.checkAbandoned(ctx); err != nil {
 			return err
 		}
-		return in.setLimits(ctx)
+		return in.setLimits(ctx, in.news)
 	})
 }
 
-func (in *Instance) access(ctx context.Context, topics []string) (cluster.Access, error) {
-	if inspector, ok := in.Cluster.(cluster.Inspector); ok {
+func (e *env) access(ctx context.Context, topics []string) (cluster.Access, error) {
+	if inspector, ok := e.Cluster.(cluster.Inspector); ok {
 		return inspector.Access(ctx, topics)
 	}
-	meta, err := in.Cluster.Describe(ctx, topics)
+	meta, err := e.Cluster.Describe(ctx, topics)
 	return cluster.Access{Metadata: meta}, err
 }
 
 // sourcePartitions lists the input partitions of the given kinds.
-func (in *Instance) sourcePartitions(kinds ...plan.InputKind) (partitions []wire.Partition) {
-	for _, stage := range in.Plan.Stages {
+func (e *env) sourcePartitions(kinds ...plan.InputKind) (partitions []wire.Partition) {
+	for _, stage := range e.Plan.Stages {
 		for _, input := range stage.Inputs {
 			if slices.Contains(kinds, input.Kind) {
-				partitions = append(partitions, in.catalog.partitions(input.Topic)...)
+				partitions = append(partitions, e.catalog.partitions(input.Topic)...)
 			}
 		}
 	}

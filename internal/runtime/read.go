@@ -44,14 +44,14 @@ func (in *Instance) enter() (running bool) {
 	if !in.readers.TryRLock() {
 		return false
 	}
-	if in.locked(func() { running = in.state == Running }); !running {
+	if in.table.locked(func() { running = in.table.state == Running }); !running {
 		in.readers.RUnlock()
 	}
 	return running
 }
 
 func (in *Instance) find(stage string, partition int32) int {
-	return slices.IndexFunc(in.slots, func(s *slot) bool { return s.partition == partition && s.stage.Name == stage })
+	return slices.IndexFunc(in.table.slots, func(s *slot) bool { return s.partition == partition && s.stage.Name == stage })
 }
 
 // Read calls read with a task's state, if the task runs here or has a warm
@@ -65,15 +65,15 @@ func (in *Instance) Read(stage string, partition int32, read func(Snapshot) erro
 	if t < 0 {
 		return ErrElsewhere
 	}
-	s := in.slots[t]
+	s := in.table.slots[t]
 	var ticket int
-	in.locked(func() { ticket = s.ticket })
+	in.table.locked(func() { ticket = s.ticket })
 	return in.Disk.Snapshot(func(view disk.View) error {
-		in.mu.Lock()
+		in.table.mu.Lock()
 		// A member that the coordinator has not vouched for may have been replaced.
-		active := s.role == Active && s.phase != copying && in.Host.Now()-in.confirmedAt < in.SessionTimeout
+		active := s.role == Active && s.phase != copying && in.Host.Now()-in.table.confirmedAt < in.SessionTimeout
 		role, usable, lag := s.role, s.ticket == ticket && (active || s.warm), s.restore.Left
-		in.mu.Unlock()
+		in.table.mu.Unlock()
 		switch {
 		case role == Unassigned:
 			return ErrElsewhere
@@ -91,7 +91,7 @@ func (in *Instance) ReadGlobal(topic string, read func(changelog.Replica) error)
 	}
 	defer in.readers.RUnlock()
 	var loaded bool
-	if in.locked(func() { loaded = in.globalsLoaded }); !loaded {
+	if in.table.locked(func() { loaded = in.table.globalsLoaded }); !loaded {
 		return ErrRestoring
 	}
 	return in.Disk.Snapshot(func(view disk.View) error { return read(view.Replica(GlobalTable(topic))) })
@@ -99,8 +99,8 @@ func (in *Instance) ReadGlobal(topic string, read func(changelog.Replica) error)
 
 // Tasks returns how many tasks a stage has, or 0 before that is known.
 func (in *Instance) Tasks(stage string) int32 {
-	in.mu.Lock()
-	defer in.mu.Unlock()
+	in.table.mu.Lock()
+	defer in.table.mu.Unlock()
 	if in.catalog == nil {
 		return 0
 	}
@@ -109,18 +109,18 @@ func (in *Instance) Tasks(stage string) int32 {
 
 // Locate returns a task's owner, which is nil while it changes hands, and those that keep copies.
 func (in *Instance) Locate(stage string, partition int32) (owner *balance.Identity, standbys []balance.Identity) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
+	in.table.mu.Lock()
+	defer in.table.mu.Unlock()
 	t := in.find(stage, partition)
 	if t < 0 {
 		return nil, nil
 	}
 	p := in.placement(t)
 	if p.Owner != balance.Nobody {
-		owner = new(in.assignment.Members[p.Owner])
+		owner = new(in.table.assignment.Members[p.Owner])
 	}
 	for _, m := range p.Standbys {
-		standbys = append(standbys, in.assignment.Members[m])
+		standbys = append(standbys, in.table.assignment.Members[m])
 	}
 	return owner, standbys
 }

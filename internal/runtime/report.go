@@ -62,13 +62,13 @@ func (w *worker) publish(j *job) {
 		j.warnAt = w.reportedAt + stallWarningInterval
 		w.Logger.Warn("a task is waiting to try a record again", "stage", status.Stage, "partition", status.Partition, "error", status.Stalled)
 	}
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.table.mu.Lock()
+	defer w.table.mu.Unlock()
 	if wantsPeer && !j.wantsPeer || gathering && !j.gathering {
-		w.wakePeers.Notify()
+		w.news.wakePeers.Notify()
 	}
 	if finished && !j.finished {
-		w.wakeRun.Notify()
+		w.table.wakeRun.Notify()
 	}
 	j.status, j.ends, j.openSince, j.wantsPeer, j.finished = &status, ends, openSince, wantsPeer, finished
 	j.failures, j.gathering = failures, gathering
@@ -111,9 +111,9 @@ func (w *worker) mend(ctx context.Context, j *job, f *inputFeed) error {
 }
 
 // bounds returns the log starts and high watermarks of partitions.
-func (in *Instance) bounds(ctx context.Context, partitions []wire.Partition) (start, end []int64, err error) {
-	if start, err = in.Cluster.ListOffsets(ctx, plan.Earliest, partitions); err == nil {
-		end, err = in.Cluster.ListOffsets(ctx, plan.Latest, partitions)
+func (e *env) bounds(ctx context.Context, partitions []wire.Partition) (start, end []int64, err error) {
+	if start, err = e.Cluster.ListOffsets(ctx, plan.Earliest, partitions); err == nil {
+		end, err = e.Cluster.ListOffsets(ctx, plan.Latest, partitions)
 	}
 	return start, end, err
 }
@@ -122,9 +122,9 @@ func (in *Instance) bounds(ctx context.Context, partitions []wire.Partition) (st
 // while the coordinator vouched for this member.
 func (w *worker) mark() error {
 	var confirmedAt int64
-	w.locked(func() {
-		if w.session == w.jobsSession {
-			confirmedAt = w.confirmedAt
+	w.table.locked(func() {
+		if w.table.session == w.jobsSession {
+			confirmedAt = w.table.confirmedAt
 		}
 	})
 	for _, j := range w.jobs {

@@ -20,7 +20,9 @@ const (
 // A restorer copies changelogs to the disk, beside the workers: for tasks that
 // are about to run, for standbys, and for global tables.
 type restorer struct {
-	*Instance
+	*env
+	table *taskTable
+
 	batch     disk.Batch
 	copies    []*copySet
 	global    *copySet
@@ -41,9 +43,9 @@ type copySet struct {
 	began   int64
 }
 
-func newRestorer(in *Instance) *restorer {
-	queue := restoreQueue{large: in.Memory.Restore / bytesPerOffset}
-	return &restorer{Instance: in, batch: in.Disk.NewBatch(), queue: queue, sweptAt: in.Host.Now()}
+func newRestorer(e *env, table *taskTable) *restorer {
+	queue := restoreQueue{large: e.Memory.Restore / bytesPerOffset}
+	return &restorer{env: e, table: table, batch: e.Disk.NewBatch(), queue: queue, sweptAt: e.Host.Now()}
 }
 
 func (r *restorer) run(ctx context.Context) error {
@@ -73,7 +75,7 @@ func (r *restorer) wait(ctx context.Context) {
 		deadline = min(deadline, r.queue.reviewedAt+queueReview)
 	}
 	began := r.Host.Now()
-	r.wakeRestorer.Wait(ctx, deadline)
+	r.table.wakeRestorer.Wait(ctx, deadline)
 	r.queue.idle += r.Host.Now() - began
 }
 
@@ -152,15 +154,15 @@ func (c *copySet) arrived() bool {
 // reconcile stops the copies that the slots no longer call for, and starts those that they do.
 func (r *restorer) reconcile(ctx context.Context) error {
 	var stale, wanted []*copySet
-	r.locked(func() {
+	r.table.locked(func() {
 		current := make(map[*slot]bool, len(r.copies))
 		for _, c := range r.copies {
 			if current[c.slot] = c.ticket == c.slot.ticket && c.slot.phase == copying; !current[c.slot] {
 				stale = append(stale, c)
 			}
 		}
-		for _, s := range r.slots {
-			if s.role != Unassigned && s.phase == copying && !current[s] && r.state != Stopping {
+		for _, s := range r.table.slots {
+			if s.role != Unassigned && s.phase == copying && !current[s] && r.table.state != Stopping {
 				wanted = append(wanted, &copySet{slot: s, ticket: s.ticket, active: s.role == Active})
 			}
 		}
@@ -205,10 +207,10 @@ func (r *restorer) publish() {
 	now := r.Host.Now()
 	var done []*copySet
 	var estimate forecast
-	r.mu.Lock()
-	if progress, complete := r.global.progress(now); !r.globalsLoaded {
-		if r.globals, r.globalsLoaded = progress, complete; complete {
-			r.wakeWorkers()
+	r.table.mu.Lock()
+	if progress, complete := r.global.progress(now); !r.table.globalsLoaded {
+		if r.table.globals, r.table.globalsLoaded = progress, complete; complete {
+			r.table.wakeWorkers()
 		}
 	}
 	for _, c := range r.copies {
@@ -224,13 +226,13 @@ func (r *restorer) publish() {
 		// A standby that has once drawn level can do so again.
 		if warm := !c.active && (complete || s.restore.Left <= r.WarmLag); warm && !s.warm {
 			s.warm = true
-			r.wakeMember.Notify()
+			r.table.wakeMember.Notify()
 		}
 	}
 	if len(done) > 0 {
-		r.wakeWorkers()
+		r.table.wakeWorkers()
 	}
-	r.mu.Unlock()
+	r.table.mu.Unlock()
 	r.stop(done)
 }
 
@@ -243,9 +245,9 @@ func (r *restorer) sweep() error {
 	r.sweptAt = now
 	used := map[wire.Partition]bool{}
 	assigned := false
-	r.locked(func() {
-		assigned = r.assignment.Fingerprint == r.catalog.topology.Fingerprint
-		for _, s := range r.slots {
+	r.table.locked(func() {
+		assigned = r.table.assignment.Fingerprint == r.catalog.topology.Fingerprint
+		for _, s := range r.table.slots {
 			for _, p := range s.changelogs {
 				used[p] = s.role != Unassigned || s.phase != copying
 			}

@@ -23,12 +23,9 @@ func (j *janitor) findReturns(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	j.locked(func() {
-		if !maps.Equal(meta.Topics, j.returns) {
-			j.returns = meta.Topics
-			j.wakeWorkers()
-		}
-	})
+	if !maps.Equal(meta.Topics, j.news.read().returns) {
+		j.news.publish(func(b *bulletin) { b.returns = meta.Topics })
+	}
 	return j.warnOfStranded(ctx, meta)
 }
 

@@ -62,20 +62,20 @@ func Match(ctx context.Context, cfg Config) (matched *plan.Plan, _ error) {
 
 // candidates lists the topics that may belong to a set. Beside those that exist, it has those that a set
 // names and the principal may not see, so that the start-up check reports them with all else that is amiss.
-func (in *Instance) candidates(ctx context.Context) (topics []string, _ error) {
+func (e *env) candidates(ctx context.Context) (topics []string, _ error) {
 	var named []string
-	for _, set := range in.Plan.Sets() {
+	for _, set := range e.Plan.Sets() {
 		named = append(named, set.Topics...)
 	}
 	if len(named) > 0 {
-		access, err := in.access(ctx, named)
+		access, err := e.access(ctx, named)
 		if err != nil {
 			return nil, err
 		}
 		topics = slices.AppendSeq(slices.Collect(maps.Keys(access.Topics)), maps.Keys(access.Denied))
 	}
-	if slices.ContainsFunc(in.Plan.Sets(), func(set *plan.Set) bool { return set.Pattern != nil }) {
-		meta, err := in.Cluster.Describe(ctx, nil)
+	if slices.ContainsFunc(e.Plan.Sets(), func(set *plan.Set) bool { return set.Pattern != nil }) {
+		meta, err := e.Cluster.Describe(ctx, nil)
 		if err != nil {
 			return nil, err
 		}
@@ -99,10 +99,10 @@ func (j *janitor) findMembers(ctx context.Context) error {
 }
 
 // lostMember starts again if a topic that has been deleted belongs to a set, and otherwise returns nil.
-func (in *Instance) lostMember(topic string) error {
-	for _, set := range in.Plan.Sets() {
-		if slices.Contains(in.Plan.Members(set), topic) {
-			in.Logger.Warn("a source's topic was deleted, with any records that had not been read; starting again without it", "source", set.Name, "topic", topic)
+func (e *env) lostMember(topic string) error {
+	for _, set := range e.Plan.Sets() {
+		if slices.Contains(e.Plan.Members(set), topic) {
+			e.Logger.Warn("a source's topic was deleted, with any records that had not been read; starting again without it", "source", set.Name, "topic", topic)
 			return ErrRestart
 		}
 	}

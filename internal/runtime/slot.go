@@ -1,9 +1,6 @@
 package runtime
 
 import (
-	"slices"
-
-	"github.com/panestream/panestream/internal/balance"
 	"github.com/panestream/panestream/internal/cluster"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/task"
@@ -32,7 +29,7 @@ const (
 	running
 )
 
-// A slot is this instance's part in one task. What changes is under Instance.mu.
+// A slot is this instance's part in one task. What changes is under taskTable.mu.
 type slot struct {
 	stage      *plan.Stage
 	partition  int32
@@ -66,9 +63,9 @@ type opening struct {
 }
 
 // inputs returns the partitions that the task reads, and their places in stage.Inputs.
-func (in *Instance) inputs(s *slot) (partitions []wire.Partition, places []int) {
+func (e *env) inputs(s *slot) (partitions []wire.Partition, places []int) {
 	for i, input := range s.stage.Inputs {
-		if s.partition < in.catalog.layout.Partitions[input.Topic] {
+		if s.partition < e.catalog.layout.Partitions[input.Topic] {
 			partitions, places = append(partitions, wire.Partition{Topic: input.Topic, Index: s.partition}), append(places, i)
 		}
 	}
@@ -81,83 +78,4 @@ func (s *slot) restart() {
 	if s.phase != running {
 		s.phase, s.warm, s.restore = copying, false, Restore{}
 	}
-}
-
-// apply takes on the roles of a share. It is called under the lock.
-func (in *Instance) apply(share balance.Share) {
-	in.assignment = share.Assignment
-	for t, s := range in.slots {
-		role := Unassigned
-		if share.Fingerprint == in.catalog.topology.Fingerprint && t < len(share.Tasks) {
-			switch p := share.Tasks[t]; {
-			case p.Owner == share.You:
-				role = Active
-			case p.Successor == share.You:
-				role = Successor
-			case slices.Contains(p.Standbys, share.You):
-				role = Standby
-			}
-		}
-		if follows := func(r Role) bool { return r == Standby || r == Successor }; role != s.role && (!follows(role) || !follows(s.role)) {
-			s.restart()
-		}
-		s.role = role
-	}
-	in.spread()
-	in.wakeWorkers()
-	in.wakeRestorer.Notify()
-}
-
-// spread deals active tasks to workers, evenly and with few moves.
-func (in *Instance) spread() {
-	type place struct {
-		worker *worker
-		stage  *plan.Stage // nil for all
-	}
-	load := map[place]int{}
-	put := func(s *slot, w *worker, n int) {
-		load[place{w, s.stage}] += n
-		load[place{w, nil}] += n
-		s.worker = w
-	}
-	cost := func(s *slot, w *worker) int { return 4*load[place{w, s.stage}] + load[place{w, nil}] }
-	for _, s := range in.slots {
-		if s.role != Active {
-			s.worker = nil
-		} else if s.worker != nil {
-			put(s, s.worker, 1)
-		}
-	}
-	for _, placed := range []bool{false, true} {
-		for _, s := range in.slots {
-			if s.role != Active || (s.worker != nil) != placed {
-				continue
-			}
-			best := in.workers[0]
-			if placed {
-				best = s.worker
-				put(s, best, -1)
-			}
-			for _, w := range in.workers {
-				if cost(s, w) < cost(s, best) {
-					best = w
-				}
-			}
-			put(s, best, 1)
-		}
-	}
-}
-
-// endSession gives up every task without a commit. It is called under the lock.
-func (in *Instance) endSession() {
-	in.session++
-	in.assignment = balance.Assignment{}
-	for _, s := range in.slots {
-		if s.role == Active {
-			s.role, s.worker = Unassigned, nil
-			s.restart()
-		}
-	}
-	in.wakeWorkers()
-	in.wakeRestorer.Notify()
 }

@@ -29,7 +29,7 @@ func (s stall) begun(now, patience int64) int64 {
 // attempting starts the count after a quota's pause, which a commit sits out before it begins.
 func (w *worker) attempting() {
 	now, pausedUntil := w.Host.Now(), w.throttling().Until
-	w.locked(func() {
+	w.table.locked(func() {
 		if w.stall = (stall{since: w.stall.begun(now, w.SessionTimeout+connectTime)}); w.stall.since == 0 {
 			w.stall.since = min(max(now, pausedUntil), now+w.SessionTimeout)
 		}
@@ -38,13 +38,13 @@ func (w *worker) attempting() {
 
 func (w *worker) attemptFailed() {
 	now := w.Host.Now()
-	w.locked(func() { w.stall.failedAt = now })
+	w.table.locked(func() { w.stall.failedAt = now })
 }
 
 // connected follows an attempt to get a producer, without which nothing commits.
 func (w *worker) connected(ok bool) {
 	now := w.Host.Now()
-	w.locked(func() {
+	w.table.locked(func() {
 		switch {
 		case ok && w.stall.unconnected:
 			w.stall = stall{}
@@ -57,11 +57,11 @@ func (w *worker) connected(ok bool) {
 	})
 }
 
-func (w *worker) unstalled() { w.locked(func() { w.stall = stall{} }) }
+func (w *worker) unstalled() { w.table.locked(func() { w.stall = stall{} }) }
 
 // stalledSince is called under the lock.
 func (in *Instance) stalledSince() (since int64) {
-	for _, w := range in.workers {
+	for _, w := range in.table.workers {
 		if begun := w.stall.begun(in.Host.Now(), in.SessionTimeout+connectTime); begun != 0 && (since == 0 || begun < since) {
 			since = begun
 		}
@@ -69,8 +69,8 @@ func (in *Instance) stalledSince() (since int64) {
 	return since
 }
 
-func (in *Instance) throttling() cluster.Throttling {
-	if c, ok := in.Cluster.(cluster.Throttled); ok {
+func (e *env) throttling() cluster.Throttling {
+	if c, ok := e.Cluster.(cluster.Throttled); ok {
 		return c.Throttling()
 	}
 	return cluster.Throttling{}

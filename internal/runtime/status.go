@@ -68,19 +68,21 @@ type Restore struct {
 
 // Status may be called at any time, from any goroutine.
 func (in *Instance) Status() Status {
-	in.mu.Lock()
-	defer in.mu.Unlock()
+	peers := in.news.read().peers
+	in.table.mu.Lock()
+	defer in.table.mu.Unlock()
 	status := Status{
-		State: in.state, Err: in.failure, Instance: in.InstanceID, Generation: in.membership.Generation,
-		ConfirmedAt: in.confirmedAt, Members: in.assignment.Members, Globals: in.globals, Peers: in.peers,
+		State: in.table.state, Err: in.failure, Instance: in.InstanceID, Generation: in.table.membership.Generation,
+		ConfirmedAt: in.table.confirmedAt, Members: in.table.assignment.Members, Globals: in.table.globals, Peers: peers,
 	}
-	if status.StalledSince, status.Throttling = in.stalledSince(), in.throttling(); in.catalog == nil {
+	status.StalledSince, status.Throttling = in.stalledSince(), in.throttling()
+	if in.catalog == nil {
 		return status
 	}
 	status.Layout = in.catalog.layout
-	status.Outvoted = len(status.Members) > 0 && in.assignment.Fingerprint != in.catalog.topology.Fingerprint
-	status.Tasks = make([]TaskStatus, len(in.slots))
-	for t, s := range in.slots {
+	status.Outvoted = len(status.Members) > 0 && in.table.assignment.Fingerprint != in.catalog.topology.Fingerprint
+	status.Tasks = make([]TaskStatus, len(in.table.slots))
+	for t, s := range in.table.slots {
 		status.Tasks[t] = TaskStatus{
 			Stage: s.stage.Name, Partition: s.partition, Placement: in.placement(t),
 			Role: s.role, Running: s.status, Ends: s.ends, OpenSince: s.openSince, Failures: s.failures, Restore: s.restore,
@@ -90,8 +92,8 @@ func (in *Instance) Status() Status {
 }
 
 func (in *Instance) placement(t int) balance.Placement {
-	if in.assignment.Fingerprint != in.catalog.topology.Fingerprint || t >= len(in.assignment.Tasks) {
+	if in.table.assignment.Fingerprint != in.catalog.topology.Fingerprint || t >= len(in.table.assignment.Tasks) {
 		return balance.Placement{Owner: balance.Nobody, Successor: balance.Nobody}
 	}
-	return in.assignment.Tasks[t]
+	return in.table.assignment.Tasks[t]
 }

@@ -115,15 +115,15 @@ type startingInput struct {
 	offset    *int64
 }
 
-func (in *Instance) startAt(input *plan.Input) int64 {
-	if input.Kind == plan.Repartition || in.Batch != nil && input.StartAt == plan.Latest {
+func (e *env) startAt(input *plan.Input) int64 {
+	if input.Kind == plan.Repartition || e.Batch != nil && input.StartAt == plan.Latest {
 		return plan.Earliest
 	}
 	return input.StartAt
 }
 
 // resolve turns starting points into offsets.
-func (in *Instance) resolve(ctx context.Context, inputs []startingInput) error {
+func (e *env) resolve(ctx context.Context, inputs []startingInput) error {
 	for len(inputs) > 0 {
 		at := inputs[0].at
 		var partitions []wire.Partition
@@ -137,7 +137,7 @@ func (in *Instance) resolve(ctx context.Context, inputs []startingInput) error {
 		}
 		// With no record as late as a time, reading starts at the end as it was before asking.
 		for _, query := range slices.Compact([]int64{plan.Latest, at}) {
-			offsets, err := in.Cluster.ListOffsets(ctx, query, partitions)
+			offsets, err := e.Cluster.ListOffsets(ctx, query, partitions)
 			if err != nil {
 				return err
 			}

@@ -51,18 +51,18 @@ func topicUses(p *plan.Plan) map[string]use {
 
 // checkAbandoned refuses to go on while a repartition topic that the topology
 // no longer has holds records that were never processed.
-func (in *Instance) checkAbandoned(ctx context.Context) error {
-	meta, err := in.Cluster.Describe(ctx, nil)
+func (e *env) checkAbandoned(ctx context.Context) error {
+	meta, err := e.Cluster.Describe(ctx, nil)
 	if err != nil {
 		return err
 	}
 	for _, name := range slices.Sorted(maps.Keys(meta.Topics)) {
-		if _, used := in.catalog.topics[name]; used || !plan.OwnsTopic(in.Plan.AppID, name) || !strings.HasSuffix(name, "-repartition") {
+		if _, used := e.catalog.topics[name]; used || !plan.OwnsTopic(e.Plan.AppID, name) || !strings.HasSuffix(name, "-repartition") {
 			continue
 		}
 		for n := range meta.Topics[name].Partitions {
 			p := wire.Partition{Topic: name, Index: n}
-			if unread, err := in.holdsUnread(ctx, p, meta.Topics[name].ID); err != nil {
+			if unread, err := e.holdsUnread(ctx, p, meta.Topics[name].ID); err != nil {
 				return err
 			} else if unread {
 				return fmt.Errorf("%w: it no longer reads %s, whose partition %d holds records that were never processed; run the earlier topology until its lag is 0, or delete the topic to give them up",
@@ -74,20 +74,20 @@ func (in *Instance) checkAbandoned(ctx context.Context) error {
 }
 
 // holdsUnread looks past the group's offset, where markers and watermarks do not count.
-func (in *Instance) holdsUnread(ctx context.Context, p wire.Partition, id [16]byte) (bool, error) {
-	start, end, err := in.bounds(ctx, []wire.Partition{p})
+func (e *env) holdsUnread(ctx context.Context, p wire.Partition, id [16]byte) (bool, error) {
+	start, end, err := e.bounds(ctx, []wire.Partition{p})
 	if err != nil {
 		return false, err
 	}
-	committed, err := in.Cluster.Committed(ctx, []wire.Partition{p}, false)
+	committed, err := e.Cluster.Committed(ctx, []wire.Partition{p}, false)
 	if err != nil {
 		return false, err
 	}
-	wake := in.Host.NewSignal()
-	feed := in.Cluster.Feed(cluster.FeedSpec{Partition: p, TopicID: id, Wake: wake.Notify})
+	wake := e.Host.NewSignal()
+	feed := e.Cluster.Feed(cluster.FeedSpec{Partition: p, TopicID: id, Wake: wake.Notify})
 	defer feed.Close()
 	feed.SeekTo(max(start[0], committed[0].Offset))
-	for deadline := in.Host.Now() + in.SessionTimeout; ctx.Err() == nil && in.Host.Now() < deadline; {
+	for deadline := e.Host.Now() + e.SessionTimeout; ctx.Err() == nil && e.Host.Now() < deadline; {
 		records, position := feed.Next()
 		if slices.ContainsFunc(records, isData) {
 			return true, nil

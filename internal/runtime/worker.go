@@ -26,11 +26,16 @@ const (
 // A worker runs some tasks on one goroutine, and commits them in one
 // transaction at a time.
 type worker struct {
-	*Instance
-	index     int
+	*env
+	table *taskTable
+	news  *inputNews
+	index int
+
+	// Other goroutines touch only these.
 	wake      Signal
 	described Signal      // the sources were, for a commit
-	dirty     atomic.Bool // the slots or the group have changed
+	dirty     atomic.Bool // the table or the news has changed
+	stall     stall       // under taskTable.mu
 
 	set         *task.Set
 	jobs        []*job
@@ -46,7 +51,6 @@ type worker struct {
 	tried      bool                      // a record has been, since the last commit
 	committing bool
 	allowance  allowance
-	stall      stall // under Instance.mu
 
 	producer    cluster.Producer
 	limitsKnown int // the catalog's count of changes when the producer was made
@@ -58,24 +62,24 @@ type worker struct {
 	markedAt    int64
 }
 
-func newWorker(in *Instance, index, workers int) *worker {
-	stateful := slices.ContainsFunc(in.Plan.Stages, func(s *plan.Stage) bool { return s.Stateful })
+func newWorker(e *env, table *taskTable, news *inputNews, index int) *worker {
+	stateful := slices.ContainsFunc(e.Plan.Stages, func(s *plan.Stage) bool { return s.Stateful })
 	w := &worker{
-		Instance: in, index: index, wake: in.Host.NewSignal(), batch: in.Disk.NewBatch(),
+		env: e, table: table, news: news, index: index, wake: e.Host.NewSignal(), batch: e.Disk.NewBatch(),
 		readers: map[wire.Partition]disk.Reader{}, globals: map[string]disk.Reader{},
-		described: in.Host.NewSignal(), told: map[string]task.TopicInfo{}, pace: pace{interval: in.CommitInterval, gathers: in.Gathering.on()},
-		trials: map[string]*trial{}, allowance: newAllowance(workers, in.SessionTimeout, stateful),
+		described: e.Host.NewSignal(), told: map[string]task.TopicInfo{}, pace: pace{interval: e.CommitInterval, gathers: e.Gathering.on()},
+		trials: map[string]*trial{}, allowance: newAllowance(e.workerCount, e.SessionTimeout, stateful),
 	}
-	for _, topic := range in.Plan.Globals {
-		w.globals[topic] = in.Disk.Reader(GlobalTable(topic))
+	for _, topic := range e.Plan.Globals {
+		w.globals[topic] = e.Disk.Reader(GlobalTable(topic))
 	}
-	w.markedAt = in.Host.Now()
+	w.markedAt = e.Host.Now()
 	return w
 }
 
 func (w *worker) taskConfig(ctx context.Context) task.Config {
 	cfg := task.Config{
-		Plan: w.Plan, Layout: w.catalog.layout, Memory: w.Memory.Tasks / int64(len(w.workers)),
+		Plan: w.Plan, Layout: w.catalog.layout, Memory: w.Memory.Tasks / int64(w.workerCount),
 		Replica: func(p wire.Partition) changelog.Replica { return w.readers[p] },
 		Global:  func(topic string, key []byte) ([]byte, error) { return w.globals[topic].Get(key) },
 		Topic:   func(name string) (task.TopicInfo, error) { return w.describeTopic(ctx, name) },
@@ -124,8 +128,7 @@ func (w *worker) run(ctx context.Context) error {
 			return nil
 		}
 		if !worked {
-			w.restFeeds(w.Host.Now())
-			w.wake.Wait(ctx, w.deadline())
+			w.wait(ctx)
 		}
 	}
 	return nil
@@ -149,7 +152,8 @@ func (w *worker) step(ctx context.Context) (worked bool, err error) {
 	}
 	w.askForSurvey()
 	now := w.Host.Now()
-	if w.due(now, !worked) {
+	d := w.updatePace(now)
+	if w.due(d, now, !worked) {
 		committed, err := w.commit(ctx)
 		if err != nil {
 			return false, err
@@ -198,8 +202,7 @@ func (w *worker) renew(ctx context.Context) error {
 }
 
 // due reports whether to commit now.
-func (w *worker) due(now int64, idle bool) bool {
-	d := w.demand(now)
+func (w *worker) due(d demand, now int64, idle bool) bool {
 	return w.set.Urgent() || d.at <= now && (now >= w.pace.busyAt || idle && w.pace.dueWhenIdle(now, d.results))
 }
 
@@ -222,7 +225,8 @@ func (w *worker) process() (worked bool, err error) {
 			if !j.holding() || now >= until {
 				break
 			}
-			if w.due(now, false) { // the task keeps its turn
+			d := w.updatePace(now)
+			if w.due(d, now, false) { // the task keeps its turn
 				return true, nil
 			}
 		}
@@ -233,12 +237,21 @@ func (w *worker) process() (worked bool, err error) {
 	return worked, nil
 }
 
-func (w *worker) deadline() int64 {
+// wait sleeps until there may be something to do.
+func (w *worker) wait(ctx context.Context) {
+	w.restFeeds(w.Host.Now())
 	if w.producer == nil {
-		return w.retry.until
+		w.wake.Wait(ctx, w.retry.until)
+		return
 	}
 	now := w.Host.Now()
-	deadline := max(w.demand(now).at, min(w.pace.busyAt, w.pace.idleAt))
+	d := w.updatePace(now)
+	w.wake.Wait(ctx, w.deadline(d, now))
+}
+
+// deadline returns when a commit, a task or the status next needs the worker.
+func (w *worker) deadline(d demand, now int64) int64 {
+	deadline := max(d.at, min(w.pace.busyAt, w.pace.idleAt))
 	for _, j := range w.jobs {
 		if deadline = min(deadline, j.task.Deadline()); j.leaveBy != 0 {
 			deadline = min(deadline, j.leaveBy)
@@ -265,14 +278,14 @@ func (w *worker) rest() {
 // closes those that are no longer this worker's.
 func (w *worker) reconcile() error {
 	var session int
-	if w.locked(func() { session = w.session }); session != w.jobsSession {
+	if w.table.locked(func() { session = w.table.session }); session != w.jobsSession {
 		w.close(func(*job) bool { return true })
 		w.jobsSession = session
 	}
 	now := w.Host.Now()
 	var fresh []*slot
-	w.mu.Lock()
-	w.stopping = w.state == Stopping
+	w.table.mu.Lock()
+	w.stopping = w.table.state == Stopping
 	for _, j := range w.jobs {
 		if j.worker == w && !w.stopping {
 			j.leaveBy = 0
@@ -281,36 +294,37 @@ func (w *worker) reconcile() error {
 		}
 	}
 	active, mine := 0, 0
-	for _, s := range w.slots {
+	for _, s := range w.table.slots {
 		if s.worker != nil {
 			active++
 		}
 		if s.worker != w {
 			continue
 		}
-		if mine++; s.phase == restored && w.globalsLoaded && !w.stopping && w.session == w.jobsSession {
+		if mine++; s.phase == restored && w.table.globalsLoaded && !w.stopping && w.table.session == w.jobsSession {
 			s.phase, s.session = running, w.jobsSession
 			fresh = append(fresh, s)
 		}
 	}
-	peers, readAt, limits, survey, returns := w.peers, w.peersReadAt, w.limits, w.surveyed, w.returns
-	w.mu.Unlock()
+	w.table.mu.Unlock()
 
 	if mine > 0 {
 		w.set.SetMemory(w.Memory.Tasks * int64(mine) / int64(active))
 	}
+	news := w.news.read()
 	var errs []error
 	for _, s := range fresh {
-		errs = append(errs, w.open(s, limits))
+		errs = append(errs, w.open(s, news.limits))
 	}
 	for _, j := range w.jobs {
-		j.limit(limits)
-		if errs = append(errs, w.attachReturns(j, returns[j.stage.Returns])); survey != nil {
-			j.task.Surveyed(survey)
+		j.limit(news.limits)
+		errs = append(errs, w.attachReturns(j, news.returns[j.stage.Returns]))
+		if news.survey != nil {
+			j.task.Surveyed(news.survey)
 		}
-		if readAt > j.followedAt && j.task.WantsPeers() {
-			j.task.Follow(peers, readAt)
-			j.followedAt = readAt
+		if news.peersReadAt > j.followedAt && j.task.WantsPeers() {
+			j.task.Follow(news.peers, news.peersReadAt)
+			j.followedAt = news.peersReadAt
 		}
 	}
 	return errors.Join(errs...)
