@@ -28,6 +28,22 @@ const baseline = "api/baseline"
 
 var notPublic = regexp.MustCompile(`/(internal|cmd|examples|integration|bench)(/|$)`)
 
+// moved has the internal packages that were renamed since the baseline was recorded.
+// Sealed methods mention their types, which no user's code can name.
+var moved = strings.NewReplacer(
+	"/internal/pane.", "/internal/triggering.",
+	"/internal/clocking.", "/internal/watermarking.",
+	"/internal/keyed.", "/internal/processing.",
+)
+
+var changedType = regexp.MustCompile(`: changed from (.+) to (.+)$`)
+
+// onlyMoved reports that apidiff's message is of two types that differ in just those packages' paths.
+func onlyMoved(message string) bool {
+	m := changedType.FindStringSubmatch(message)
+	return m != nil && m[1] != m[2] && moved.Replace(m[1]) == m[2]
+}
+
 func main() {
 	if err := run(strings.Join(os.Args[1:], " ")); err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -107,7 +123,7 @@ func check(dir string, public map[string]*types.Package) error {
 			return fmt.Errorf("%s: %w", file.Name(), err)
 		}
 		for _, change := range apidiff.Changes(was, now).Changes {
-			if !change.Compatible {
+			if !change.Compatible && !onlyMoved(change.Message) {
 				broken = append(broken, fmt.Errorf("%s: %s", file.Name(), change.Message))
 			}
 		}

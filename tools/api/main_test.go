@@ -37,3 +37,17 @@ func TestTheAPIMayOnlyGrow(t *testing.T) {
 		t.Error("a package was removed unnoticed")
 	}
 }
+
+func TestAMovedInternalPackageExcusesNoOtherChange(t *testing.T) {
+	for message, want := range map[string]bool{
+		"F: changed from func(*m/internal/pane.Policy) to func(*m/internal/triggering.Policy)": true,
+		"F: changed from func(*m/internal/pane.Policy) to func(m/internal/triggering.Policy)":  false,
+		"F: changed from func(*m/internal/pane.Policy) to func(*m/internal/processing.Policy)": false,
+		"F: changed from T to T": false,
+		"F: removed":             false,
+	} {
+		if got := onlyMoved(message); got != want {
+			t.Errorf("%q is excused: %v", message, got)
+		}
+	}
+}
