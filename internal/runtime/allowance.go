@@ -60,7 +60,8 @@ func (a *allowance) failed(size, took int64, throttled bool) {
 		return
 	}
 	untried := a.bytes == mostAllowance
-	if a.cut(size, 4); untried {
+	a.cut(size, 4)
+	if untried {
 		a.bytes = min(a.bytes, a.careful)
 	}
 }

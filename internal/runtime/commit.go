@@ -16,14 +16,24 @@ const generationPause = 20
 
 // commit makes the tasks' work durable, or else drops it. It returns only the
 // errors that end the run.
+//
+// Three things hold throughout:
+//   - A task's offsets, outputs and changelog records are in one transaction.
+//   - The disk gets nothing until Kafka has committed it.
+//   - No task runs between PrepareShares and Done, so what was prepared is what commits.
 func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
-	if err := w.renew(ctx); w.producer == nil {
+	// The producer can be replaced only here, between transactions. Without one the
+	// tasks keep their work, and the next round tries again.
+	err := w.renew(ctx)
+	if w.producer == nil {
 		return false, err
 	}
+	// The commit uses up the size and the demand, so they are noted first.
 	began, size := w.Host.Now(), w.set.Taken()
 	d := w.updatePace(began)
 	shares, partial := w.shares(began)
 	c := w.set.PrepareShares(began, shares)
+	// No task can take part: those with changes have no share, or have calls in flight.
 	if c == nil {
 		w.pace.skipped(began)
 		return false, nil
@@ -40,12 +50,16 @@ func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
 		w.allowance.committed(size, w.Host.Now()-began, throttled)
 	}
 	// Only now may the disk change: it holds nothing that Kafka has not committed.
+	// The checkpoints are in the batch with the records, so that after a crash the
+	// disk says exactly how far it reaches, and a restore reads on from there.
 	for p, end := range ends {
 		w.batch.Mark(p, w.catalog.checkpoint(p, end, began))
 	}
 	if err := w.batch.Defer(); err != nil {
 		return true, err
 	}
+	// The readers may still show the disk as it was. They must let go of that before
+	// Done evicts the caches, after which the tasks read these changes back from it.
 	w.rest()
 	counts := c.Done()
 	w.set.Allow(w.allowance.bytes)
@@ -70,6 +84,7 @@ type unwritable struct{ error }
 func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partition]int64, error) {
 	w.committing = true
 	defer func() { w.committing = false }()
+	// This asks in the background. The answer is needed only before the last step.
 	sourcesUnchanged := w.checkSources(ctx, c.Offsets)
 	if err := w.begin(ctx, c.Offsets); err != nil {
 		return nil, err
@@ -77,14 +92,18 @@ func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partiti
 	emit := func(out *wire.Output) {
 		w.producer.Write(ctx, out)
 		if out.Changelog {
+			// Only collected here. commit applies the batch, or recover discards it.
 			w.batch.Put(wire.Partition{Topic: out.Topic, Index: out.Partition}, out.Key, out.Value)
 		}
 	}
+	// ErrRedo asks for the tasks to go back to their last commit. Any other failure
+	// is in the tasks' own encoding, and would come again.
 	if err := c.Write(emit); errors.Is(err, task.ErrRedo) {
 		return nil, err
 	} else if err != nil {
 		return nil, unwritable{err}
 	}
+	// The ids of the input topics are logged with the positions that they give a meaning to.
 	for _, j := range w.jobs {
 		if len(j.unlogged) > 0 && slices.Contains(c.Tasks, j.task) {
 			for i := range j.unlogged {
@@ -93,6 +112,8 @@ func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partiti
 			j.unlogged = nil
 		}
 	}
+	// Every record must be acknowledged before the transaction ends, or it could
+	// commit the offsets without one. The acknowledgements also give the checkpoints.
 	ends, err := w.producer.Flush(ctx)
 	if err != nil {
 		return nil, undelivered{err}
@@ -107,6 +128,8 @@ func (w *worker) transact(ctx context.Context, c *task.Commit) (map[wire.Partiti
 // that tasks keep their work through a rebalance.
 func (w *worker) begin(ctx context.Context, offsets []task.Offset) error {
 	for deadline := w.Host.Now() + w.SessionTimeout; ; {
+		// The two are read together: a newer generation would be accepted by the group
+		// even if somebody else had run these tasks in between. The session tells.
 		w.table.mu.Lock()
 		membership, unbroken := w.table.membership, w.table.session == w.jobsSession
 		w.table.mu.Unlock()
@@ -120,6 +143,7 @@ func (w *worker) begin(ctx context.Context, offsets []task.Offset) error {
 			err = cluster.ErrEvicted
 		}
 		if errors.Is(err, cluster.ErrEvicted) || errors.Is(err, cluster.ErrRebalancing) {
+			// The member would otherwise learn of this only at its next regular heartbeat.
 			w.table.doubted.Store(true)
 			w.table.wakeMember.Notify()
 		}
@@ -135,6 +159,8 @@ func (w *worker) begin(ctx context.Context, offsets []task.Offset) error {
 // from what Kafka then holds.
 func (w *worker) recover(ctx context.Context, c *task.Commit, size int64, cause error) error {
 	w.Observer.Aborted(cause)
+	// The caches are ahead of the disk, and Kafka may or may not have the difference.
+	// So both the batch and the tasks go. Tasks outside this commit keep their work.
 	w.batch.Reset()
 	w.disconnect()
 	w.close(func(j *job) bool { return slices.Contains(c.Tasks, j.task) })
@@ -153,13 +179,16 @@ func (w *worker) recover(ctx context.Context, c *task.Commit, size int64, cause 
 		w.Logger.Warn("a commit did not complete; its tasks go back to what Kafka holds", "tasks", len(c.Tasks), "error", cause)
 	}
 	limitsKnown := w.limitsKnown
+	// Taking the transactional id again settles the transaction. The restorer is
+	// waiting for that, since it starts only from offsets that are stable.
 	err := w.connect(ctx)
 	if _, undelivered := errors.AsType[undelivered](cause); undelivered && err == nil {
 		if err := w.review(ctx, c, size, cause, limitsKnown); err != nil {
 			return err
 		}
 	}
-	if w.retry.failed(w.Host.Now()); w.retry.pause > generationPause { // it keeps failing
+	w.retry.failed(w.Host.Now())
+	if w.retry.pause > generationPause { // it keeps failing
 		w.Host.NewSignal().Wait(ctx, w.retry.until)
 	}
 	return err

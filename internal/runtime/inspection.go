@@ -102,7 +102,8 @@ func (i *inspection) inspectTopic(ctx context.Context, name string) (err error) 
 	if err != nil {
 		return err
 	}
-	if i.topics[name], i.destinations[name] = t, (destination{topic: t, seenAt: i.Host.Now()}); t.settings != nil {
+	i.topics[name], i.destinations[name] = t, destination{topic: t, seenAt: i.Host.Now()}
+	if t.settings != nil {
 		i.amiss = append(i.amiss, policy.check(u, name, t))
 	}
 	switch {
@@ -134,7 +135,8 @@ func (i *inspection) planCreation(ctx context.Context, name string, partitions i
 	settings, hints := i.Config.Topics.settings(i.uses[name])
 	validate := func(more map[string]string) error {
 		both := maps.Clone(settings)
-		if maps.Copy(both, more); i.inspector != nil {
+		maps.Copy(both, more)
+		if i.inspector != nil {
 			if err := i.inspector.Validate(ctx, name, partitions, both); err != nil {
 				return err
 			}

@@ -94,7 +94,8 @@ func (w *worker) open(s *slot, limits map[wire.Partition]int64) (err error) {
 	}
 	j.limit(limits)
 	start := func(input int) int64 { return s.opening.start[input] }
-	if err = w.checkInputs(j); err == nil {
+	err = w.checkInputs(j)
+	if err == nil {
 		j.task, err = w.set.Open(s.stage, s.partition, feeds, s.opening.committed, start, w.Host.Now())
 	}
 	if err != nil {

@@ -60,6 +60,7 @@ func (m *member) run(ctx context.Context) error {
 // join takes part in one generation.
 func (m *member) join(ctx context.Context) error {
 	m.round++
+	// The time of asking, since the answer may be old when it arrives.
 	askedAt := m.Host.Now()
 	joined, err := m.Cluster.Join(ctx, m.joined.MemberID, m.catalog.inputs, m.subscription().Encode())
 	if err != nil {
@@ -69,6 +70,7 @@ func (m *member) join(ctx context.Context) error {
 	// gave those tasks to nobody else. Of one that it missed, it knows nothing.
 	unbroken := joined.MemberID == m.joined.MemberID && (joined.Generation == m.joined.Generation || joined.Generation == m.joined.Generation+1)
 	m.joined = joined.Membership
+	// Under one lock, so that no worker sees the new generation with a session that has ended.
 	m.table.locked(func() {
 		if !unbroken {
 			m.table.endSession()

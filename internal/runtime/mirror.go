@@ -93,7 +93,9 @@ func (r *restorer) pull(ctx context.Context, c *copySet, m *mirror) (moved bool,
 		return false, nil
 	}
 	if !m.reading {
-		if m.reading = true; c.active {
+		m.reading = true
+		// A task opens on the state that goes with its offsets, so its copy stops at the target.
+		if c.active {
 			m.feed.Limit(m.target)
 		}
 		m.feed.SeekTo(m.position)
@@ -107,6 +109,7 @@ func (r *restorer) pull(ctx context.Context, c *copySet, m *mirror) (moved bool,
 				return false, nil
 			}
 		}
+		// The position moves only once its records are in the batch, since flush makes it the checkpoint.
 		moved = moved || position != m.position
 		m.position, m.entries, n = position, m.entries+int64(len(records)), n+len(records)
 		if len(records) == 0 {
@@ -125,6 +128,7 @@ func (r *restorer) pull(ctx context.Context, c *copySet, m *mirror) (moved bool,
 // it was cut off for so long that it may have missed a tombstone.
 func (r *restorer) mendMirror(c *copySet, m *mirror, moved bool) error {
 	now := r.Host.Now()
+	// Compaction removes a tombstone after its life. A copy that has missed one would keep the deleted key for good.
 	cutOff := moved && now-m.heardAt > max(r.catalog.topics[m.partition.Topic].tombstoneLife(), flushInterval)
 	if at, ok := m.feed.CaughtUp(); ok && !cutOff {
 		m.caughtUpAt, m.heardAt = max(m.caughtUpAt, at), max(m.heardAt, at)
@@ -143,6 +147,7 @@ func (r *restorer) mendMirror(c *copySet, m *mirror, moved bool) error {
 		return err
 	case err == nil && !cutOff:
 		return nil
+		// A new ticket makes reconcile start this set again, and vet its copies first.
 	case c.slot != nil:
 		r.table.locked(func() {
 			if c.ticket == c.slot.ticket {

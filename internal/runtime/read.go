@@ -44,7 +44,8 @@ func (in *Instance) enter() (running bool) {
 	if !in.readers.TryRLock() {
 		return false
 	}
-	if in.table.locked(func() { running = in.table.state == Running }); !running {
+	in.table.locked(func() { running = in.table.state == Running })
+	if !running {
 		in.readers.RUnlock()
 	}
 	return running
@@ -91,7 +92,8 @@ func (in *Instance) ReadGlobal(topic string, read func(changelog.Replica) error)
 	}
 	defer in.readers.RUnlock()
 	var loaded bool
-	if in.table.locked(func() { loaded = in.table.globalsLoaded }); !loaded {
+	in.table.locked(func() { loaded = in.table.globalsLoaded })
+	if !loaded {
 		return ErrRestoring
 	}
 	return in.Disk.Snapshot(func(view disk.View) error { return read(view.Replica(GlobalTable(topic))) })

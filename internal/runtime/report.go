@@ -19,7 +19,8 @@ const (
 
 // report publishes the tasks' status, and looks for trouble with their feeds.
 func (w *worker) report(ctx context.Context, now int64) error {
-	if w.unreported = now < w.reportedAt+statusInterval; w.unreported {
+	w.unreported = now < w.reportedAt+statusInterval
+	if w.unreported {
 		return nil
 	}
 	w.reportedAt = now
@@ -94,7 +95,8 @@ func (w *worker) mend(ctx context.Context, j *job, f *inputFeed) error {
 	// Another owner may have read on, and purged what this one has yet to read.
 	// Its offset shows only once the transaction's markers are written.
 	committed, err := w.Cluster.Committed(ctx, []wire.Partition{f.partition}, true)
-	if w.unreported = true; err != nil || committed[0].Pending || committed[0].Offset > at {
+	w.unreported = true
+	if err != nil || committed[0].Pending || committed[0].Offset > at {
 		j.leaveBy = w.Host.Now()
 		return nil //nolint:nilerr // the task is opened again
 	}

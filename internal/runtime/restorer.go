@@ -19,6 +19,10 @@ const (
 
 // A restorer copies changelogs to the disk, beside the workers: for tasks that
 // are about to run, for standbys, and for global tables.
+//
+// It writes a task's copies only while the slot's phase is copying, and a worker
+// only while it is running. Each write carries checkpoints for exactly what it holds,
+// so a copy is a prefix of its changelog at whatever moment the process dies.
 type restorer struct {
 	*env
 	table *taskTable
@@ -53,7 +57,8 @@ func (r *restorer) run(ctx context.Context) error {
 	err := r.persist(ctx, func() error { return r.openGlobals(ctx) })
 	for err == nil && ctx.Err() == nil {
 		var worked bool
-		if worked, err = r.step(ctx); err == nil && !worked {
+		worked, err = r.step(ctx)
+		if err == nil && !worked {
 			r.wait(ctx)
 		}
 	}
@@ -123,6 +128,8 @@ func (r *restorer) step(ctx context.Context) (worked bool, err error) {
 		}
 		arrived = arrived || c.arrived()
 	}
+	// Flushing comes before publishing, which counts only what is stored. A set that
+	// has arrived is flushed at once, since its task or its readers are waiting.
 	if now := r.Host.Now(); arrived || now >= r.flushedAt+flushInterval {
 		err = r.flush()
 	}
@@ -157,7 +164,8 @@ func (r *restorer) reconcile(ctx context.Context) error {
 	r.table.locked(func() {
 		current := make(map[*slot]bool, len(r.copies))
 		for _, c := range r.copies {
-			if current[c.slot] = c.ticket == c.slot.ticket && c.slot.phase == copying; !current[c.slot] {
+			current[c.slot] = c.ticket == c.slot.ticket && c.slot.phase == copying
+			if !current[c.slot] {
 				stale = append(stale, c)
 			}
 		}
@@ -167,6 +175,8 @@ func (r *restorer) reconcile(ctx context.Context) error {
 			}
 		}
 	})
+	// The batch may hold records of the stale sets. They must be written while their
+	// mirrors can still add the checkpoints, from which new mirrors will read on.
 	if len(stale) > 0 {
 		if err := r.flush(); err != nil {
 			return err
@@ -209,18 +219,22 @@ func (r *restorer) publish() {
 	var estimate forecast
 	r.table.mu.Lock()
 	if progress, complete := r.global.progress(now); !r.table.globalsLoaded {
-		if r.table.globals, r.table.globalsLoaded = progress, complete; complete {
+		r.table.globals, r.table.globalsLoaded = progress, complete
+		if complete {
 			r.table.wakeWorkers()
 		}
 	}
 	for _, c := range r.copies {
 		s := c.slot
+		// The role has changed since reconcile, so these targets and offsets may be out of date.
 		if c.ticket != s.ticket {
 			continue
 		}
 		var complete bool
 		s.restore, complete = c.progress(now)
-		if s.restore.TimeLeft = estimate.timeLeft(c, s.restore); c.active && complete {
+		s.restore.TimeLeft = estimate.timeLeft(c, s.restore)
+		if c.active && complete {
+			// The hand-over: from here on the restorer leaves these copies alone.
 			s.phase, s.opening, done = restored, c.opening, append(done, c)
 		}
 		// A standby that has once drawn level can do so again.

@@ -30,7 +30,8 @@ func (s stall) begun(now, patience int64) int64 {
 func (w *worker) attempting() {
 	now, pausedUntil := w.Host.Now(), w.throttling().Until
 	w.table.locked(func() {
-		if w.stall = (stall{since: w.stall.begun(now, w.SessionTimeout+connectTime)}); w.stall.since == 0 {
+		w.stall = stall{since: w.stall.begun(now, w.SessionTimeout+connectTime)}
+		if w.stall.since == 0 {
 			w.stall.since = min(max(now, pausedUntil), now+w.SessionTimeout)
 		}
 	})

@@ -16,6 +16,7 @@ var errPending = errors.New("a transaction of the task's last owner is still ope
 // task's offsets are stable, no earlier owner can commit any more, so the high
 // watermarks listed afterwards cover all that they ever wrote.
 func (r *restorer) begin(ctx context.Context, wanted []*copySet) error {
+	// First the offsets. Tasks whose offsets are still pending are tried again later.
 	settled, err := r.readOffsets(ctx, wanted)
 	if err != nil {
 		return err
@@ -24,12 +25,15 @@ func (r *restorer) begin(ctx context.Context, wanted []*copySet) error {
 	for _, c := range settled {
 		partitions = append(partitions, c.slot.changelogs...)
 	}
+	// Then the ends, which are the targets. They are high watermarks: the last stable
+	// offset could lie before a committed record, behind another open transaction.
 	start, end, err := r.bounds(ctx, partitions)
 	if err != nil {
 		return err
 	}
 	for _, c := range settled {
 		for _, p := range c.slot.changelogs {
+			// Vetting may drop the local copy, so it comes before the mirror reads its checkpoint.
 			if err := r.vet(p, []wire.Partition{p}, start, end); err != nil {
 				return err
 			}
@@ -54,6 +58,7 @@ func (r *restorer) readOffsets(ctx context.Context, wanted []*copySet) (settled 
 			partitions = append(partitions, inputs...)
 		}
 	}
+	// Standbys need no offsets: they never run from this copy without starting again as active.
 	committed, err := r.Cluster.Committed(ctx, partitions, true)
 	if err != nil {
 		return nil, err
@@ -66,7 +71,8 @@ func (r *restorer) readOffsets(ctx context.Context, wanted []*copySet) (settled 
 			inputs, places := r.inputs(c.slot)
 			for i, place := range places {
 				c.opening.committed[place], pending = committed[i].Offset, pending || committed[i].Pending
-				if c.opening.epochs[place] = committed[i].Epoch; committed[i].Offset < 0 {
+				c.opening.epochs[place] = committed[i].Epoch
+				if committed[i].Offset < 0 {
 					fresh = append(fresh, startingInput{inputs[i], r.startAt(c.slot.stage.Inputs[place]), &c.opening.start[place]})
 				}
 			}

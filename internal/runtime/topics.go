@@ -41,7 +41,8 @@ func topicUses(p *plan.Plan) map[string]use {
 			note(useSource, input.Topic)
 		}
 		for _, sink := range stage.Sinks {
-			if note(useSink, sink.Topic); sink.Link {
+			note(useSink, sink.Topic)
+			if sink.Link {
 				note(useLink, sink.Topic)
 			}
 		}

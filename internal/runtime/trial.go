@@ -126,7 +126,8 @@ func (w *worker) fits(ctx context.Context, out *wire.Output) bool {
 	if !ok || flow.Size(out) > packer.MaxRecordBytes() || known && !packer.Fits(out, limits) {
 		return false
 	}
-	if w.catalog.allowOversized(out.Topic); known {
+	w.catalog.allowOversized(out.Topic)
+	if known {
 		return true
 	}
 	_, refused := errors.AsType[cluster.Refusal](w.offer(ctx, out))

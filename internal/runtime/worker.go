@@ -121,7 +121,8 @@ func (w *worker) run(ctx context.Context) error {
 	}()
 	for ctx.Err() == nil {
 		worked, err := w.step(ctx)
-		if w.rest(); err != nil {
+		w.rest()
+		if err != nil {
 			return err
 		}
 		if w.stopping && len(w.jobs) == 0 {
@@ -136,13 +137,18 @@ func (w *worker) run(ctx context.Context) error {
 
 // step does one round: tasks come and go, each has a turn, and a commit follows if one is due.
 func (w *worker) step(ctx context.Context) (worked bool, err error) {
+	// The flag is cleared before the table is read, so a change meanwhile sets it again.
 	if w.dirty.Swap(false) {
 		if err := w.reconcile(); err != nil {
 			return false, err
 		}
 	}
+	// Connecting comes before any work. It ends a transaction that a crash left open,
+	// which keeps the restorer from handing that transaction's tasks over.
 	if w.producer == nil && (!w.stopping || len(w.jobs) > 0) {
-		if err := w.connect(ctx); w.producer == nil {
+		err := w.connect(ctx)
+		if w.producer == nil {
+			// Tasks that must leave cannot commit, and their next owner is waiting.
 			w.close(func(j *job) bool { return j.leaveBy != 0 })
 			return false, err
 		}
@@ -160,6 +166,8 @@ func (w *worker) step(ctx context.Context) (worked bool, err error) {
 		}
 		worked = worked || committed
 	}
+	// After the commit, so that a task that leaves has had the chance to keep its work.
+	// Closing it without a commit is safe too: the next owner repeats that work.
 	w.close(func(j *job) bool { return j.leaveBy != 0 && (!j.task.Changed() || now >= j.leaveBy) })
 	if !worked || now >= w.reportedAt+statusInterval {
 		err = w.report(ctx, now)
@@ -173,9 +181,11 @@ func (w *worker) connect(ctx context.Context) error {
 	if w.Host.Now() < w.retry.until {
 		return nil
 	}
+	// Read first, so that a change during the call makes renew replace this producer.
 	w.limitsKnown = w.catalog.limitChanges()
 	producer, err := w.Cluster.Producer(ctx, w.producerSpec(w.index))
-	if w.connected(err == nil); final(err) {
+	w.connected(err == nil)
+	if final(err) {
 		return err
 	} else if err != nil {
 		w.backOff(ctx, &w.retry, err)
@@ -216,7 +226,8 @@ func (w *worker) process() (worked bool, err error) {
 			if err != nil {
 				return false, err
 			}
-			if j.backlogged = j.task.Backlogged(); !did {
+			j.backlogged = j.task.Backlogged()
+			if !did {
 				break
 			}
 			spent := w.Host.Now() - now
@@ -230,7 +241,8 @@ func (w *worker) process() (worked bool, err error) {
 				return true, nil
 			}
 		}
-		if w.turn++; busy && w.set.Urgent() {
+		w.turn++
+		if busy && w.set.Urgent() {
 			break
 		}
 	}
@@ -253,7 +265,8 @@ func (w *worker) wait(ctx context.Context) {
 func (w *worker) deadline(d demand, now int64) int64 {
 	deadline := max(d.at, min(w.pace.busyAt, w.pace.idleAt))
 	for _, j := range w.jobs {
-		if deadline = min(deadline, j.task.Deadline()); j.leaveBy != 0 {
+		deadline = min(deadline, j.task.Deadline())
+		if j.leaveBy != 0 {
 			deadline = min(deadline, j.leaveBy)
 		}
 	}
@@ -263,6 +276,7 @@ func (w *worker) deadline(d demand, now int64) int64 {
 	return max(deadline, now+1)
 }
 
+// rest has the readers let go of their views of the disk, so that their next reads see its latest writes.
 func (w *worker) rest() {
 	for _, j := range w.jobs {
 		for _, r := range j.readers {
@@ -278,7 +292,9 @@ func (w *worker) rest() {
 // closes those that are no longer this worker's.
 func (w *worker) reconcile() error {
 	var session int
-	if w.table.locked(func() { session = w.table.session }); session != w.jobsSession {
+	w.table.locked(func() { session = w.table.session })
+	// Tasks of an earlier session are dropped without a commit: another instance may have run them.
+	if session != w.jobsSession {
 		w.close(func(*job) bool { return true })
 		w.jobsSession = session
 	}
@@ -301,7 +317,9 @@ func (w *worker) reconcile() error {
 		if s.worker != w {
 			continue
 		}
-		if mine++; s.phase == restored && w.table.globalsLoaded && !w.stopping && w.table.session == w.jobsSession {
+		mine++
+		// The session may have ended since it was read above. The worker has then been woken again.
+		if s.phase == restored && w.table.globalsLoaded && !w.stopping && w.table.session == w.jobsSession {
 			s.phase, s.session = running, w.jobsSession
 			fresh = append(fresh, s)
 		}
@@ -311,6 +329,8 @@ func (w *worker) reconcile() error {
 	if mine > 0 {
 		w.set.SetMemory(w.Memory.Tasks * int64(mine) / int64(active))
 	}
+	// Opening reads the disk, so it is done outside the lock. The slots are already
+	// marked as running, which keeps the restorer off their copies.
 	news := w.news.read()
 	var errs []error
 	for _, s := range fresh {
