@@ -79,6 +79,7 @@ func (l *brokerLoop) run() {
 		f.mu.Lock()
 		next, again := l.plan(time.Now())
 		if next == nil {
+			// The check and the removal are under one lock, so no feed is routed to a loop that has ended.
 			if !slices.ContainsFunc(f.feeds, func(fd *feed) bool { return fd.route.loop == l }) {
 				delete(f.loops, l.id)
 				f.mu.Unlock()
@@ -95,12 +96,14 @@ func (l *brokerLoop) run() {
 		}
 		f.mu.Unlock()
 
+		// The request is made without the lock, so readers go on with what is queued.
 		resp, err := next.request.RequestWith(ctx, l.broker)
 		interrupted := err != nil && ctx.Err() != nil
 		cancel()
 		took := time.Since(began)
 		l.timeTrip(took)
-		if caughtUp := l.deliver(next, resp, err, interrupted, took); caughtUp && f.client.cfg.FetchPause > took {
+		caughtUp := l.deliver(next, resp, err, interrupted, took)
+		if caughtUp && f.client.cfg.FetchPause > took {
 			sleep(f.ctx, f.client.cfg.FetchPause-took)
 		}
 		// franz-go would wait too, but with all requests to this broker, heartbeats among them.
@@ -160,6 +163,8 @@ func (l *brokerLoop) plan(now time.Time) (_ *fetch, again time.Duration) {
 	if now.Sub(l.dataAt) > quietAfter {
 		wait *= 2
 	}
+	// Choose the feeds to ask for. Those of this broker that are left out shorten the
+	// poll, since they cannot be fetched until it has returned.
 	for _, fd := range f.feeds {
 		unread := min(now.Sub(fd.readAt), now.Sub(fd.filledAt))
 		reading = reading || fd.buffered > 0 && unread < stalledAfter
@@ -216,6 +221,7 @@ func (l *brokerLoop) request(feeds []*feed, wait time.Duration, maxBytes int64) 
 		if fd.end < 0 && !fd.route.follower { // its reader waits to hear where the log ends
 			wait = 0
 		}
+		// A backlog may fill the response, so its room is set aside before other loops plan theirs.
 		if fd.end < 0 || fd.next < fd.stable {
 			next.reserved = maxBytes
 		}

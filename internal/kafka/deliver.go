@@ -29,6 +29,8 @@ func (l *brokerLoop) deliver(sent *fetch, resp *kmsg.FetchResponse, err error, i
 	if err == nil {
 		err = kerr.ErrorForCode(resp.ErrorCode)
 	}
+	// Checking the batches, and proving a gap, which takes more requests, are done before
+	// the lock is taken. The feeds may change meanwhile, so each is looked at again below.
 	var answers []answer
 	switch {
 	case err != nil:
@@ -46,13 +48,16 @@ func (l *brokerLoop) deliver(sent *fetch, resp *kmsg.FetchResponse, err error, i
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	l.interrupt = nil
+	// Whatever the outcome, the reservation ends. What did arrive is counted by take.
 	f.reserved -= sent.reserved
 	f.fitLink(sent, took, err == nil)
 	caughtUp = !interrupted
 	for i, a := range sent.feeds {
 		a.inFlight = false
 		switch {
-		case a.seeks != a.feed.seeks || a.route.loop != l || a.offset != a.next || interrupted: // another replica may have answered meanwhile
+		case a.seeks != a.feed.seeks || a.route.loop != l || a.offset != a.next || interrupted:
+			// The reader has moved, the feed has another broker, or another replica has answered
+			// meanwhile. Queueing this answer could repeat or skip records; dropping it loses none.
 			caughtUp = false
 			continue
 		case err != nil:
@@ -79,7 +84,8 @@ func readAnswers(sent *fetch, resp *kmsg.FetchResponse) []answer {
 	for _, t := range resp.Topics {
 		for i := range t.Partitions {
 			p := &t.Partitions[i]
-			if total += len(p.RecordBatches); resp.Version >= 13 {
+			total += len(p.RecordBatches)
+			if resp.Version >= 13 {
 				found[address{id: t.TopicID, index: p.Partition}] = p
 			} else {
 				found[address{topic: t.Topic, index: p.Partition}] = p
@@ -93,7 +99,8 @@ func readAnswers(sent *fetch, resp *kmsg.FetchResponse) []answer {
 			p = found[address{topic: a.spec.Topic, index: a.spec.Index}]
 		}
 		answers[i].roomy = total < int(sent.request.MaxBytes)/2
-		if answers[i].FetchResponseTopicPartition = p; p == nil || len(p.RecordBatches) == 0 {
+		answers[i].FetchResponseTopicPartition = p
+		if p == nil || len(p.RecordBatches) == 0 {
 			continue
 		}
 		// A slice would keep the whole response alive for as long as its reader pauses.
@@ -115,20 +122,24 @@ func (f *fetcher) accept(fd *feed, a answer, sent *fetch, now time.Time) {
 	case err != nil:
 		f.failed(fd, err)
 	case fd.route.follower && (a.DivergingEpoch.EndOffset >= 0 || a.damage != nil || a.PreferredReadReplica >= 0):
+		// A follower may be behind or wrong, so anything odd is put to the leader instead.
 		f.leaveFollower(fd)
 	case a.DivergingEpoch.EndOffset >= 0:
 		fd.diverged(a.DivergingEpoch.EndOffset)
 	case a.PreferredReadReplica >= 0 && a.PreferredReadReplica != fd.route.loop.id:
 		f.follow(fd, a.PreferredReadReplica)
 	case fd.route.follower:
-		if f.take(fd, a, now); fd.empties >= emptiesBeforeProbe {
+		f.take(fd, a, now)
+		if fd.empties >= emptiesBeforeProbe {
 			f.leaveFollower(fd)
 		} else {
 			f.heardFollower(fd, a)
 		}
 	default:
+		// The end is taken from a leader alone. A follower that is cut off would make a busy partition look idle.
 		fd.end, fd.askedAt = a.HighWatermark, sent.askedAt
-		if f.take(fd, a, now); sent.probe && fd.empties > 0 {
+		f.take(fd, a, now)
+		if sent.probe && fd.empties > 0 {
 			f.noteFailure(fd, errWithheld)
 		}
 	}
@@ -147,13 +158,15 @@ func (f *fetcher) take(fd *feed, a answer, now time.Time) {
 		}
 		fd.queue = append(fd.queue, a.batches...)
 	case a.damage != nil:
-		if fd.misses++; fd.misses >= maxMisses {
+		fd.misses++
+		if fd.misses >= maxMisses {
 			fd.err = fd.damaged(fd.next, a.damage)
 		}
 		return
 	case a.gap:
 		f.passGap(fd, a.LastStableOffset)
 	case fd.next < min(a.LastStableOffset, fd.limit):
+		// The log goes on, yet nothing came. That never moves the feed: only a probe can prove a gap.
 		if a.roomy {
 			fd.empties++
 		}

@@ -27,7 +27,8 @@ func (f *fetcher) failed(fd *feed, err error) {
 		return
 	}
 	if errors.Is(err, kerr.CorruptMessage) {
-		if fd.misses++; fd.misses >= maxMisses {
+		fd.misses++
+		if fd.misses >= maxMisses {
 			fd.err = fd.damaged(fd.next, err)
 			return
 		}

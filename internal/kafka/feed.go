@@ -15,6 +15,10 @@ import (
 const largeBatch = 128 << 10
 
 // A feed is one partition's queue of fetched batches, and a reader's place in it.
+//
+// The reader has had every committed record before position, the batches in hand
+// and in the queue lead from there to next, and fetching goes on at next. Whatever
+// breaks that chain raises seeks, which voids the answer that is on its way.
 type feed struct {
 	fetcher *fetcher
 	spec    cluster.FeedSpec
@@ -85,7 +89,8 @@ func (f *feed) Rest(until int64) {
 	f.fetcher.mu.Lock()
 	defer f.fetcher.mu.Unlock()
 	sooner := until < f.neededAt
-	if f.neededAt = until; sooner && f.route.loop != nil {
+	f.neededAt = until
+	if sooner && f.route.loop != nil {
 		nudge(f.route.loop.wake)
 	}
 }
@@ -113,9 +118,12 @@ func (f *feed) Next() ([]wire.Record, int64) {
 			f.fail(err)
 			return nil, f.position
 		}
+		// Brokers send whole batches, so the first may begin before the offset asked for.
 		for len(records) > 0 && records[0].Offset < f.position {
 			records = records[1:]
 		}
+		// Once a batch is finished the position is its end, which passes offsets that
+		// compaction has removed. Within a batch it goes only as far as the records do.
 		reached := f.current.next
 		if n := len(records); f.decoder.left > 0 && n > 0 {
 			reached = records[n-1].Offset + 1
@@ -129,7 +137,8 @@ func (f *feed) Next() ([]wire.Record, int64) {
 			f.stopAtLimit()
 			return records, f.position
 		}
-		if f.position = reached; len(records) > 0 {
+		f.position = reached
+		if len(records) > 0 {
 			return records, f.position
 		}
 	}
@@ -154,7 +163,9 @@ func (f *feed) advance() bool {
 	f.current = batch{}
 	for len(f.queue) > 0 && f.current.data == nil && !yield {
 		f.current, f.queue[0] = f.queue[0], batch{}
-		if f.queue = f.queue[1:]; f.current.data == nil {
+		f.queue = f.queue[1:]
+		// A marker, an aborted batch or a gap has no records, and only moves the position.
+		if f.current.data == nil {
 			f.position = f.current.next
 		}
 	}
@@ -177,6 +188,7 @@ func (f *feed) advance() bool {
 		}
 		return false
 	}
+	// Decompressing is slow, so it is done outside the lock that all feeds share.
 	if err := f.decoder.open(f.current.data); err != nil {
 		f.fail(err)
 		return false
@@ -202,6 +214,7 @@ func (f *feed) damaged(offset int64, err error) error {
 func (f *feed) CaughtUp() (int64, bool) {
 	f.fetcher.mu.Lock()
 	defer f.fetcher.mu.Unlock()
+	// The proof dates from the asking: records may have been written since the broker answered.
 	return f.askedAt, f.end >= 0 && f.position >= f.end && f.err == nil
 }
 
@@ -235,6 +248,7 @@ func (f *feed) Holding() bool { return f.decoder.inflater.size() >= largeBatch }
 func (f *feed) Err() error {
 	f.fetcher.mu.Lock()
 	defer f.fetcher.mu.Unlock()
+	// What was fetched before the failure is good, and is read first.
 	if f.buffered > 0 || len(f.queue) > 0 {
 		return nil
 	}

@@ -82,7 +82,7 @@ func (f *fetcher) wants(fd *feed) bool {
 	switch {
 	case fd.next < 0, fd.err != nil, fd.next >= fd.limit && fd.end > fd.next:
 		return false
-	case fd.buffered == 0:
+	case fd.buffered == 0: // whatever the others hold, since its reader may be waiting for just this partition
 		return true
 	}
 	return fd.buffered < max(f.share(), int64(fd.largest)+1) && f.used < f.budget/2
@@ -149,8 +149,10 @@ func (f *fetcher) route() {
 		cause := err
 		if cause == nil {
 			var leader, epoch int32
-			if leader, epoch, cause = leaderOf(resp, fd.spec); cause == nil {
-				if fd.route = (route{loop: f.loopFor(leader), epoch: epoch}); fd.next < 0 { // no fetch will come to clear it
+			leader, epoch, cause = leaderOf(resp, fd.spec)
+			if cause == nil {
+				fd.route = route{loop: f.loopFor(leader), epoch: epoch}
+				if fd.next < 0 { // no fetch will come to clear it
 					fd.failure = cluster.FetchFailure{}
 				}
 				f.demand(fd)

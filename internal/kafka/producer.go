@@ -224,7 +224,8 @@ func (p *producer) add(ctx context.Context, out *wire.Output) {
 		return
 	}
 	// To write on would only add to the pause that the next, smaller commit must sit out.
-	if p.drain(ctx); p.open && p.throttle.read().Until > p.openedAt+p.cfg.SessionTimeout.Milliseconds() {
+	p.drain(ctx)
+	if p.open && p.throttle.read().Until > p.openedAt+p.cfg.SessionTimeout.Milliseconds() {
 		p.fail(errors.New("the brokers' quota will not let a commit of this size through before it times out"))
 	}
 }
