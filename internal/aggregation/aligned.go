@@ -102,12 +102,14 @@ func (a *aligned[A]) gather(m *flow.Meta) []taking[A] {
 		a.taking = a.taking[:len(a.taking)+1]
 		t := &a.taking[len(a.taking)-1]
 		t.Window, t.created = w, false // should the next line fail
-		if t.cell, t.created = a.cells.Edit(appendGroup(a.group[:0], w), m.Key); !t.created {
+		t.cell, t.created = a.cells.Edit(appendGroup(a.group[:0], w), m.Key)
+		if !t.created {
 			if t.cell.flags&lost != 0 {
 				a.taking = a.taking[:len(a.taking)-1]
 			}
 			continue
 		}
+		// User code may yet fail on this record, and must then leave no empty cell behind.
 		if !anyCreated {
 			anyCreated, a.key = true, m.Key
 			a.site.OnFailure(a)
@@ -157,10 +159,13 @@ func (a *aligned[A]) receiveBeside(m *flow.Meta, others func() bool) {
 	if !a.panes.admits(m) {
 		return
 	}
+	// A record enters all of its live windows or none. So user code, which may fail,
+	// runs for each of them first, and its results are stored only after that.
 	all := a.gather(m)
 	for i := range all {
 		a.panes.weigh(&all[i].intake, all[i].cell, m)
 	}
+	// It is too late only if every one of its windows has expired.
 	if (others == nil || !others()) && len(all) == 0 {
 		a.panes.tooLate(m)
 	}
@@ -178,7 +183,8 @@ func (a *aligned[A]) receivePartialBeside(m *flow.Meta, records int64, accumulat
 	acc := a.agg.decode(a.site, accumulator)
 	all := a.gather(m)
 	for i := range all {
-		if all[i].acc = a.panes.checked(a.agg.merge(all[i].cell.acc, acc)); all[i].cell.flags&complete != 0 {
+		all[i].acc = a.panes.checked(a.agg.merge(all[i].cell.acc, acc))
+		if all[i].cell.flags&complete != 0 {
 			all[i].verdict = a.trigger.Ask(&all[i].cell.needExtra().trigger, m.Time)
 		}
 	}
@@ -188,7 +194,8 @@ func (a *aligned[A]) receivePartialBeside(m *flow.Meta, records int64, accumulat
 	for i := range all {
 		w, c := all[i].Window, all[i].cell
 		c.acc, c.records = all[i].acc, c.records+records
-		if c.flags |= pending; c.flags&complete == 0 {
+		c.flags |= pending
+		if c.flags&complete == 0 {
 			c.flags |= pendingOnTime
 			continue
 		}
@@ -199,12 +206,15 @@ func (a *aligned[A]) receivePartialBeside(m *flow.Meta, records int64, accumulat
 }
 
 func (a *aligned[A]) advance() bool {
+	// Expiring comes first, so a window that the watermark completes and expires in one
+	// move fires once, with its last pane. Without lateness that is every window.
 	if a.expiring.Due() <= *a.expired && !a.expiring.Through(*a.expired, a.expireCell) {
 		return false
 	}
 	if a.Lateness > 0 && a.completing.Due() <= *a.watermark && !a.completing.Through(*a.watermark, a.completeCell) {
 		return false
 	}
+	// Only once the sweep has finished, since a restored task resumes it from here.
 	*a.completed = *a.watermark
 	return true
 }
@@ -216,7 +226,8 @@ func (a *aligned[A]) expireCell(group, key []byte, c *cell[A]) {
 
 // adopt takes over a window that the watermark has reached, from another layout.
 func (a *aligned[A]) adopt(key []byte, w window.Window, c cell[A]) {
-	if a.adopted = c; w.End <= *a.expired {
+	a.adopted = c
+	if w.End <= *a.expired {
 		a.panes.expire(key, w, &a.adopted)
 		return
 	}

@@ -9,6 +9,7 @@ import (
 
 // emit sends a window's next pane, after the retractions that it brings.
 func (p *panes[A]) emit(key []byte, w window.Window, c *cell[A], atCompletion, last bool) {
+	// A pane is on time if it has a record that was, even when a trigger held it past the watermark.
 	this := window.Pane{Timing: window.Late, Last: last}
 	if c.flags&complete == 0 {
 		this.Timing = window.Early
@@ -30,6 +31,7 @@ func (p *panes[A]) emit(key []byte, w window.Window, c *cell[A], atCompletion, l
 			visit(n * p.Kind.Every)
 		}
 	}
+	// Retractions go first, so that no reader ever holds both a pane and its replacement.
 	for _, s := range replaced {
 		each(func(back int64) { p.retract(key, s, back) })
 	}
@@ -43,6 +45,8 @@ func (p *panes[A]) emit(key []byte, w window.Window, c *cell[A], atCompletion, l
 	if p.TTL > 0 { // indexes start again after a lapse
 		p.results.Forget(p.tag(key, w, this))
 	}
+	// A pane that may be retracted is encoded before it is sent: if that fails, nothing
+	// has gone out that could not be taken back. A last pane is never retracted.
 	var snapshot []byte
 	acc := c.acc
 	if p.Mode != triggering.Retracting || last || p.prepare(p.tag(key, w, this), func() {
@@ -59,7 +63,8 @@ func (p *panes[A]) emit(key []byte, w window.Window, c *cell[A], atCompletion, l
 	if last {
 		return
 	}
-	if x.index++; snapshot != nil {
+	x.index++
+	if snapshot != nil {
 		replaced = append(replaced[:0], standing{w, this.Index, this.Timing, snapshot})
 		x.standing = replaced
 		p.site.Store.Charge(len(snapshot) + extraBytes)

@@ -32,7 +32,8 @@ func (h *holds) move(from, to int64) {
 	if from != wire.EndOfTime {
 		group := wire.AppendTime(buffer[:0], from)
 		count, _ := h.counts.Edit(group, nil)
-		if *count--; *count <= 0 {
+		*count--
+		if *count <= 0 {
 			h.counts.Delete(group, nil)
 			if from == h.first {
 				h.known, h.ctx.NeedsAdvance = false, true

@@ -47,7 +47,8 @@ func (p *panes[A]) register(key []byte, w window.Window, x *extra, hold, deadlin
 	if x.deadline != wire.EndOfTime {
 		p.deadlines.Cancel(x.deadline, p.name)
 	}
-	if x.deadline = deadline; deadline != wire.EndOfTime {
+	x.deadline = deadline
+	if deadline != wire.EndOfTime {
 		p.deadlines.Set(deadline, p.name)
 	}
 }

@@ -122,7 +122,8 @@ func (p *panes[A]) lateError(m *flow.Meta) error {
 
 // open starts a cell. A window that is complete by then has no moment of completion.
 func (p *panes[A]) open(w window.Window, c *cell[A]) {
-	if c.acc = p.zero(); w.End <= *p.watermark {
+	c.acc = p.zero()
+	if w.End <= *p.watermark {
 		c.flags = complete
 	}
 }
@@ -189,12 +190,15 @@ func (p *panes[A]) accept(w window.Window, c *cell[A], m *flow.Meta, in *intake[
 
 // count is accept for a record that is in the accumulator already.
 func (p *panes[A]) count(w window.Window, c *cell[A], m *flow.Meta, verdict *triggering.Verdict) {
-	if c.records++; m.Retraction {
+	c.records++
+	if m.Retraction {
 		c.records -= 2
 	}
 	if c.flags&complete == 0 {
 		waits := c.flags&pending != 0 && p.awaitsClock(c.extra)
-		if c.flags |= pending | pendingOnTime; waits || p.ignoresOnTime && c.extra == nil {
+		c.flags |= pending | pendingOnTime
+		// Most records end here: their trigger cannot fire on them, so it need not hear of them.
+		if waits || p.ignoresOnTime && c.extra == nil {
 			return
 		}
 	}
@@ -211,9 +215,12 @@ func (p *panes[A]) awaitsClock(x *extra) bool {
 
 // consult asks the trigger of a window that has not expired, at any moment but its completion.
 func (p *panes[A]) consult(key []byte, w window.Window, c *cell[A]) {
-	if p.trigger.Consult(&c.needExtra().trigger, triggering.Moment{Clock: p.site.Now, Complete: c.flags&complete != 0}) && c.flags&pending != 0 {
+	// The trigger moves on when it fires, even if there is nothing new to emit.
+	fired := p.trigger.Consult(&c.needExtra().trigger, triggering.Moment{Clock: p.site.Now, Complete: c.flags&complete != 0})
+	if fired && c.flags&pending != 0 {
 		p.emit(key, w, c, false, false)
 	}
+	// After the pane, which changes what the window owes.
 	p.settle(key, w, c)
 }
 
@@ -226,6 +233,8 @@ func (p *panes[A]) complete(key []byte, w window.Window, c *cell[A]) {
 func (p *panes[A]) fireAtCompletion(key []byte, w window.Window, c *cell[A], last bool) {
 	c.flags |= complete
 	fired := p.trigger.Consult(&c.needExtra().trigger, triggering.Moment{Clock: p.site.Now, Complete: true})
+	// With nothing new, the on-time pane repeats the total, so that readers learn that it is
+	// complete. A discarding window has no total left to repeat.
 	if fired && (c.flags&pending != 0 || p.Mode != triggering.Discarding && !p.NoRepeat) {
 		p.emit(key, w, c, true, last)
 	}
@@ -237,7 +246,9 @@ func (p *panes[A]) expire(key []byte, w window.Window, c *cell[A]) {
 	if c.flags&(complete|pending) == 0 {
 		p.fireAtCompletion(key, w, c, true)
 	}
-	if c.flags |= complete; c.flags&pending != 0 {
+	c.flags |= complete
+	// Whatever the trigger says, no record that was accepted goes without a pane.
+	if c.flags&pending != 0 {
 		p.emit(key, w, c, false, true)
 	}
 	p.unregister(key, w, c)

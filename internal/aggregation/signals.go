@@ -36,7 +36,8 @@ func (p *panes[A]) deliverSignal() (done bool) {
 				p.consult(key, w, c)
 			}
 		})
-		if p.signalling = !done; done {
+		p.signalling = !done
+		if done {
 			p.signals.Delete(nil, target)
 		}
 		return done
@@ -79,7 +80,8 @@ func (x *keyIndex[A]) eachCell(key []byte, restart bool, visit func([]byte, wind
 		return x.all.Through(wire.EndOfTime, func(group, key []byte, _ *cell[A]) { visit(key, readGroup(group)) })
 	}
 	if *x.state != indexed {
-		if *x.state = indexing; !x.all.Through(wire.EndOfTime, func(group, key []byte, _ *cell[A]) { x.windows.Edit(key, group) }) {
+		*x.state = indexing
+		if !x.all.Through(wire.EndOfTime, func(group, key []byte, _ *cell[A]) { x.windows.Edit(key, group) }) {
 			return false
 		}
 		*x.state = indexed

@@ -101,11 +101,15 @@ func buildWindow[A any](w Windows, p *panes[A]) (layout, flow.Operator) {
 	w.reviewLayout(site, p.agg.Fold)
 	l := newLayout(p)
 	op := flow.Operator{In: []any{nil}, Advance: func(in []int64) (int64, bool) {
+		// Both times move before any window fires, and neither goes back. If memory fills
+		// up half way, the task commits and calls again, and the layout goes on from there.
 		*p.watermark = max(*p.watermark, in[0])
 		*p.expired = max(*p.expired, wire.Shift(*p.watermark, -w.Policy.Lateness))
 		if !l.advance() || w.Signalled && !p.deliverSignal() {
 			return 0, false
 		}
+		// Later steps hear of the watermark only now, after every pane that it set off,
+		// and only as far as nothing is owed. So those panes are on time for them.
 		return min(*p.watermark, p.holds.least()), true
 	}}
 	if w.Signalled {
