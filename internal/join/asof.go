@@ -72,6 +72,7 @@ func (j *asOf[S, R, V]) receive(m *flow.Meta, value S) {
 	switch {
 	case !hasTime(j.site, m) || !j.admits(j.site, m):
 	case m.Time < *j.table || m.Key == nil:
+		// Strictly before: a row with the very time of the table's watermark may still come.
 		j.join(m, value)
 	default:
 		j.park(j.waiting, m, value)
@@ -84,7 +85,8 @@ func (j *asOf[S, R, V]) observe(m *flow.Meta, c table.Change[R]) {
 	if c.Empty() {
 		return
 	}
-	if j.guard.observe(m, c.Old == nil); c.New != nil && m.Time < *j.hold {
+	j.guard.observe(m, c.Old == nil)
+	if c.New != nil && m.Time < *j.hold {
 		j.site.Warn(lateRow, j.site.Name, func() string {
 			return fmt.Sprintf("step %q: a row came after the records of its time had been joined without it, and corrects no result; "+
 				"allow the table more disorder, or give its source topology.Awaited", j.site.Name)
@@ -109,6 +111,7 @@ func (j *asOf[S, R, V]) join(m *flow.Meta, value S) {
 		j.site.Refuse(wire.Late, fmt.Errorf("step %q: the event time %s is behind the watermark %s, and the table no longer has the row of that time; "+
 			"allow more disorder, or keep more with KeepHistory", j.site.Name, wire.FormatTime(m.Time), wire.FormatTime(*j.hold)))
 	case row == nil && m.Key != nil && m.Time >= *j.hold && j.guard.inSnapshot():
+		// A snapshot's rows come in no order of time, so the missing one may be yet to come.
 		j.park(j.doubtful, m, value)
 	default:
 		j.send(j.site, j.out, m, value, row)
@@ -117,9 +120,14 @@ func (j *asOf[S, R, V]) join(m *flow.Meta, value S) {
 
 func (j *asOf[S, R, V]) advance(in []int64) (int64, bool) {
 	*j.table = j.guard.trust(in[1], *j.table)
-	if !j.guard.inSnapshot() && !j.doubtful.due.Through(wire.EndOfTime, j.unpark) || !j.waiting.due.Through(wire.Shift(*j.table, -1), j.unpark) {
+	// Parked records are joined before the hold moves, while the table still has their versions.
+	if !j.guard.inSnapshot() && !j.doubtful.due.Through(wire.EndOfTime, j.unpark) {
 		return 0, false
 	}
+	if !j.waiting.due.Through(wire.Shift(*j.table, -1), j.unpark) {
+		return 0, false
+	}
+	// The hold is the output watermark too. It passes no parked record, so their results are on time.
 	if watermark := min(in[0], *j.table, j.doubtful.due.Due()); watermark > *j.hold {
 		*j.hold, j.site.NeedsAdvance = watermark, true // so that the table can drop versions
 	}

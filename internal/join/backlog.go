@@ -64,7 +64,8 @@ func (b *backlog) work(resume func(*visit) (done bool)) (done bool) {
 			return false
 		}
 		b.visits.Delete(nil, number)
-		if *b.first++; b.site.Pool.Full() {
+		*b.first++
+		if b.site.Pool.Full() {
 			return false
 		}
 	}

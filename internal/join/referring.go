@@ -39,10 +39,14 @@ func (f Foreign[L, R, V]) Build(site *flow.Site) flow.Operator {
 // update takes the right row of a foreign key, if that is the one that the left row has.
 func (j *referring[L, R, V]) update(m *flow.Meta, r Response[R]) {
 	left, _ := j.read(m)
+	// A response about an earlier foreign key is stale. A left change has no key here, so it
+	// acts only if the row refers to nothing; otherwise the response to its request will.
 	if !table.Same(j.KeyOf.Row(m, left), r.Key) {
 		return
 	}
-	if j.rows.Set(m, j.Join(m, left, r.Row)); j.count > 0 {
+	j.rows.Set(m, j.Join(m, left, r.Row))
+	// This row supersedes the responses that failed, so sending their letters back must do nothing.
+	if j.count > 0 {
 		j.failed.Scan(m.Key, func(foreign []byte, _ *[]byte) bool {
 			j.failed.Delete(m.Key, foreign)
 			j.recount(-1)
@@ -58,7 +62,8 @@ func (j *referring[L, R, V]) receive(m *flow.Meta, r Response[R]) {
 	}
 	encoded := flow.Encode(nil, j.Responses, r, "value")
 	stored, created := j.failed.Edit(m.Key, r.Key)
-	if *stored = encoded; created {
+	*stored = encoded
+	if created {
 		j.recount(1)
 	}
 	j.site.Store.ChargeValue(len(encoded))
@@ -66,7 +71,8 @@ func (j *referring[L, R, V]) receive(m *flow.Meta, r Response[R]) {
 }
 
 func (j *referring[L, R, V]) recount(by int64) {
-	if j.count += by; j.count == 0 {
+	j.count += by
+	if j.count == 0 {
 		j.failures.Delete(nil, nil)
 		return
 	}

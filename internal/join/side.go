@@ -41,6 +41,7 @@ func (s *side[A, B]) receive(m *flow.Meta, value A) {
 	if !hasTime(s.site, m) || (m.Key != nil || !s.outer) && !s.site.HasKey(m) {
 		return
 	}
+	// Encoding may fail, so it comes before any pair is emitted.
 	s.encoded = flow.Encode(s.encoded[:0], s.records.values, value, "value")
 	s.site.CheckSize(s.encoded)
 	it := &s.arrived
@@ -54,10 +55,11 @@ func (s *side[A, B]) receive(m *flow.Meta, value A) {
 		case it.time < *s.expired:
 			continue
 		case m.Key == nil:
+			// A null key matches nothing, so the record need not wait.
 			s.emit(in, it, nil, m.Retraction)
 		default:
 			v := visit{scope: in, right: s.right, retraction: m.Retraction, time: it.time, encoded: s.encoded}
-			if s.backlog.busy() {
+			if s.backlog.busy() { // it must not overtake a paused record, nor change the buffers under it
 				s.backlog.push(v)
 			} else if !s.begin(&v) {
 				s.site.Refuse(wire.StepFailed, s.strayRetraction())
@@ -66,7 +68,8 @@ func (s *side[A, B]) receive(m *flow.Meta, value A) {
 				s.backlog.push(v)
 			}
 		}
-		if accepted = true; !s.outer && !m.Retraction {
+		accepted = true
+		if !s.outer && !m.Retraction {
 			*s.offered++
 		}
 	}
@@ -99,7 +102,10 @@ func (s *side[A, B]) released(in scope, time int64) bool {
 func (s *side[A, B]) unmatched(in scope, chunk int64, it *item[A]) {
 	if s.released(in, it.time) {
 		s.emit(in, it, nil, false)
-	} else if chunks, created := s.waiting.Edit(s.waitingGroup(in, it.time), in.key); created {
+		return
+	}
+	chunks, created := s.waiting.Edit(s.waitingGroup(in, it.time), in.key)
+	if created {
 		*chunks = span{chunk, chunk}
 	} else {
 		*chunks = span{min(chunks.first, chunk), max(chunks.last, chunk)}

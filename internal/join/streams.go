@@ -58,14 +58,19 @@ func (s Streams[L, R, V]) Build(site *flow.Site) flow.Operator {
 	return flow.Operator{
 		In: []any{flow.Receiver[L](left.receive), flow.Receiver[R](right.receive)},
 		Advance: func(in []int64) (int64, bool) {
+			// Work that a full memory cut short is finished first, under the watermark at which
+			// it began: a release, and then the records that have queued up behind it.
 			if *j.backlog.releasing != 0 && (!left.release() || !right.release()) {
 				return 0, false
 			}
-			if *j.backlog.releasing = 0; !j.backlog.work(resume) {
+			*j.backlog.releasing = 0
+			if !j.backlog.work(resume) {
 				return 0, false
 			}
+			// Only now may time move, or it could release a record whose partner is still in the backlog.
 			*j.watermark = max(*j.watermark, slices.Min(in))
 			*j.expired = max(*j.expired, wire.Shift(*j.watermark, -s.Lateness))
+			// Both sides release before either expires, since releasing looks for partners in the other's buffer.
 			done := left.release() && right.release() && left.expire() && right.expire()
 			// An unmatched record comes out with its own time, which is this far back.
 			return wire.Shift(*j.watermark, -max(left.wait(), right.wait())), done

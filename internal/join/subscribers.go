@@ -132,9 +132,12 @@ func (s *subscribers[R]) remove(foreign, subscriber []byte) {
 
 // announce responds to a foreign key's first slots, from the last of them down.
 func (s *subscribers[R]) announce(m *flow.Meta, slots int64) {
+	// Downwards, because a removal during a pause moves the last subscriber down. One that
+	// has not heard thus stays among those to come, and at worst another hears twice.
 	for slots > 0 {
 		slots--
-		if s.responding.Pass(s.responseTo(m, s.at(m.Key, slots)), m.Key); slots > 0 && s.site.Pool.Full() {
+		s.responding.Pass(s.responseTo(m, s.at(m.Key, slots)), m.Key)
+		if slots > 0 && s.site.Pool.Full() {
 			stored, _ := s.paused.Edit(timeKey(0), m.Key)
 			*stored, s.site.NeedsAdvance = append(binary.AppendVarint(nil, slots), park(m, nil)...), true
 			s.site.Store.ChargeValue(len(*stored))

@@ -35,18 +35,25 @@ func (s *side[A, B]) resume(v *visit) (done bool) {
 // pursue emits or retracts a record's results. It returns false if it stopped because memory is full.
 func (s *side[A, B]) pursue(v *visit, it *item[A]) (done bool) {
 	in, other := v.scope, s.other
-	if !s.meet(v, func(chunk int64, partner *item[B]) {
+	// The record is out of its own buffer throughout: a new one is added only below, and
+	// begin has removed a retracted one. So matched says whether a partner has any other.
+	done = s.meet(v, func(chunk int64, partner *item[B]) {
+		// A partner that came out alone is withdrawn before its first pair.
 		if !v.retraction && other.outer && other.released(in, partner.time) && !other.matched(in, partner.time) {
 			other.emit(in, partner, nil, true)
 		}
-		if s.emit(in, it, partner, v.retraction); v.retraction && !other.matched(in, partner.time) {
+		s.emit(in, it, partner, v.retraction)
+		// A partner that has lost its last pair is alone again.
+		if v.retraction && !other.matched(in, partner.time) {
 			other.unmatched(in, chunk, partner)
 		}
-	}) {
+	})
+	if !done {
 		return false
 	}
 	if !v.retraction {
-		if chunk := s.records.add(s.bucket(in, it.time), in.key, it, v.encoded); !v.begun {
+		chunk := s.records.add(s.bucket(in, it.time), in.key, it, v.encoded)
+		if !v.begun { // it met no partner
 			s.unmatched(in, chunk, it)
 		}
 	} else if !v.begun && s.released(in, it.time) {
@@ -64,9 +71,11 @@ func (s *side[A, B]) meet(v *visit, meet func(chunk int64, partner *item[B])) (d
 	for progressed := false; ; v.chunk, v.met = 0, 0 {
 		bucket, skip := s.bucket(v.scope, v.bucket), v.met
 		done := s.other.records.each(bucket, v.key, span{v.chunk, wire.EndOfTime}, times, func(chunk int64, partner *item[B]) bool {
-			if skip--; skip >= 0 {
+			skip--
+			if skip >= 0 {
 				return true
 			}
+			// One partner is met even if memory is full, or the visit might never end.
 			if progressed && s.site.Pool.Full() {
 				return false
 			}
