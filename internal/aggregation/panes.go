@@ -247,7 +247,7 @@ func (p *panes[A]) expire(key []byte, w window.Window, c *cell[A]) {
 		p.fireAtCompletion(key, w, c, true)
 	}
 	c.flags |= complete
-	// Whatever the trigger says, no record that was accepted goes without a pane.
+	// Whatever the trigger says, records that are pending get a closing pane.
 	if c.flags&pending != 0 {
 		p.emit(key, w, c, false, true)
 	}

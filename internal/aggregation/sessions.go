@@ -97,7 +97,7 @@ func (s *sessions[A]) receive(m *flow.Meta) {
 		known = &s.none
 	}
 	w := s.grow(known.live, proposals[0])
-	// A record inside a live session is always taken. Any other is too late if its window
+	// A record inside a live session is never too late. Any other is, if its window
 	// has expired, or if it lies before the end of a session that has, which is final.
 	inside := slices.ContainsFunc(s.parts, func(i int) bool { return known.live[i].Start <= m.Time && m.Time < known.live[i].End })
 	if !inside && (min(proposals[0].End, w.End) <= *s.expired || m.Time < known.expiredEnd) {

@@ -136,7 +136,8 @@ func (f *fetcher) accept(fd *feed, a answer, sent *fetch, now time.Time) {
 			f.heardFollower(fd, a)
 		}
 	default:
-		// The end is taken from a leader alone. A follower that is cut off would make a busy partition look idle.
+		// Only a leader can renew the proof of being caught up. A follower that is cut off
+		// would make a busy partition look idle.
 		fd.end, fd.askedAt = a.HighWatermark, sent.askedAt
 		f.take(fd, a, now)
 		if sent.probe && fd.empties > 0 {
