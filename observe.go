@@ -38,10 +38,11 @@ func Metrics(registry prometheus.Registerer) Option {
 // A monitor observes an App's runs.
 type monitor struct {
 	*metrics.Metrics
-	watch   *watch
-	history *page.History
-	watched atomic.Bool           // there is a page to keep a history for
-	outcome atomic.Pointer[error] // of the latest Run that has returned
+	watch     *watch
+	history   *page.History
+	firstPane diagnosis.FirstPane
+	watched   atomic.Bool           // there is a page to keep a history for
+	outcome   atomic.Pointer[error] // of the latest Run that has returned
 }
 
 func newMonitor(a *application) *monitor {
@@ -72,6 +73,8 @@ func (a *application) observed(ctx context.Context, run func(context.Context) er
 		}
 		defer unregister()
 	}
+	stopWatching := a.watchFirstPane(ctx)
+	defer stopWatching()
 	return a.monitor.watch.during(ctx, run, a.publishedElsewhere)
 }
 

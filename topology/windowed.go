@@ -119,6 +119,7 @@ func describeWindows(g *plan.Graph, step *plan.Step, w aggregation.Windows, aggr
 		g.Warn(step, aggregation.ManyAccumulators, fmt.Sprintf("each record of a busy key updates %d accumulators; windows share slices of time only if the aggregator can, "+
 			"as with Merge, the input has no retractions, and there are no early or empty panes, so arrange that or start windows less often", n))
 	}
+	step.EndsInEventTime = !p.Kind.Global && p.Kind.Records == 0
 	if k := p.Kind; k.Size > 0 && !w.Signalled {
 		step.Beats = []flow.Beat{{Every: k.Every, Offset: k.Offset + k.Size}, {Every: k.Every, Offset: k.Offset + k.Size + p.Lateness%k.Every}}
 		step.AwaitsBeats = p.Trigger.IgnoresOnTime()

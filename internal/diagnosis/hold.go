@@ -14,8 +14,9 @@ type Hold struct {
 	// see. Its topic is empty if no partition is to blame.
 	Holder wire.Partition
 
-	clause   string // what is the case, and what to do
-	upstream bool   // the cause lies in an earlier stage
+	clause         string // what is the case, and what to do
+	upstream       bool   // the cause lies in an earlier stage
+	awaitsIdleness bool   // it ends by itself, when the holder turns idle
 }
 
 // Sentence says what holds the watermark, and what to do about it. It holds no

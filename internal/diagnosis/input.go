@@ -112,8 +112,10 @@ func (e *Explainer) ofActive(in task.InputStatus, follows []string, idleTimeout 
 	case e.allLevel(follows, in.Watermark): // turning idle would change nothing
 		return standstill(in, in.Watermark != wire.NoTime)
 	}
-	return hold(cause, in.Partition, "%s %s, and stops holding the watermark when it turns idle in %s; wait, or shorten the idle timeout",
+	h := hold(cause, in.Partition, "%s %s, and stops holding the watermark when it turns idle in %s; wait, or shorten the idle timeout",
 		name, state, Span(idleTimeout-silence))
+	h.awaitsIdleness = true
+	return h
 }
 
 // allLevel reports whether every partition of some source topics is known to rest at one watermark.

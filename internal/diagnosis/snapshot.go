@@ -1,6 +1,6 @@
 // Package diagnosis reads an instance's status as an operator would: whether it
-// is healthy, and what holds each watermark back. Everything here is a pure
-// function of a [Snapshot].
+// is healthy, and what holds each watermark back. Everything here is worked
+// out from a [Snapshot], with no clock or connection of its own.
 package diagnosis
 
 import (

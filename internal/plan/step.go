@@ -40,6 +40,8 @@ type Step struct {
 	Beats []flow.Beat
 	// AwaitsBeats says that it emits nothing for an on-time record before one of them.
 	AwaitsBeats bool
+	// EndsInEventTime says that it has windows which the watermark completes.
+	EndsInEventTime bool
 	// Takes is the codec with which it writes its values to a topic, if it does.
 	Takes any
 	// KeyedByFirst says that the keys of its state and its results come from its first input alone.
