@@ -78,6 +78,7 @@ type Opaque interface {
 }
 
 // formatOf names the type too, since steps may be added or removed before a letter comes back.
+// To rename a type that passes a gate, or its package, thus changes a stored format.
 func formatOf[V any](c codec.Codec[V]) string {
 	if opaque, ok := c.(Opaque); ok {
 		return opaque.TypedFormat()

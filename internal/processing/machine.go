@@ -84,7 +84,7 @@ func newMachine(site *flow.Site, slots []*Slot) *Machine {
 	m.overtime.setKeys = m.overtime.keys.Undoable(site.Context)
 	m.overtime.timers = flow.NewUndoable(site.Context, windowstore.NewTable(store, overdueTable, overdueCodec, false))
 	m.overtime.plays, m.overtime.turns = windowstore.NewTable(store, playsTable, playCodec, false), operator.NewTimers(store, turnsTable)
-	m.timerGate = flow.NewGate(site.Context, site.Inner("the timers", flow.Never, timerCodec), m.receiveTimer)
+	m.timerGate = flow.NewGate(site.Context, site.Inner("the timers", flow.Never, ticketCodec{timerCodec}), m.receiveTimer)
 	m.timerGate.Show = func(timer) []byte { return nil }
 	port := 0
 	for i, slot := range slots {

@@ -33,6 +33,13 @@ var timerCodec = codec.New("timer",
 		return readTimer(&r), r.Err()
 	})
 
+// ticketCodec is for a timer in a dead letter. Its format is stored there, so it
+// is spelled out, and does not follow the names of this package and its types.
+type ticketCodec struct{ codec.Codec[timer] }
+
+// TypedFormat implements flow.Opaque.
+func (ticketCodec) TypedFormat() string { return "keyed.timer as timer" }
+
 // timerKey returns the key under which a key has the timers of a name.
 func (m *Machine) timerKey(name string, key []byte) []byte {
 	m.name = append(wire.AppendString(m.name[:0], name), key...)
