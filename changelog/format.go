@@ -1,6 +1,7 @@
 // Package changelog defines the records of the compacted topics that hold a
 // step's state. Applications do not call it; it is for tools that read those
-// topics.
+// topics. Copy a partition into a [Memory], and query.FromChangelog decodes it to
+// keys, windows and values.
 //
 // A key starts with a byte that tells its layout:
 //

@@ -19,7 +19,7 @@ type Replica interface {
 	Last(from, to []byte) ([]byte, error)
 }
 
-// Memory is a [Replica] without a disk, for tests. It is not safe for concurrent use.
+// Memory is a [Replica] without a disk. It is not safe for concurrent use.
 type Memory struct {
 	entries *btreemap.BTreeMap[[]byte, []byte]
 }

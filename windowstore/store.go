@@ -1,6 +1,7 @@
 // Package windowstore keeps a step's keyed and windowed state: a write-back
 // cache of decoded values over a replica of the step's changelog. Applications
-// reach it through package processor, and cannot open a store themselves.
+// reach it through package processor. A program with a consumer of its own can
+// keep state in the same way with [Update].
 //
 // The replica holds committed state only. Changes stay in the cache until a
 // commit logs each changed entry once, so dropping a store undoes everything
