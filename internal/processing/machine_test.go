@@ -60,10 +60,10 @@ func (p *puppet) build(s *flowtest.Step) {
 func (p *puppet) emit(m *processing.Machine, text string) { processing.Emit(m, p.out, text, nil) }
 
 func (p *puppet) do(key string, time int64, work func(*processing.Machine)) {
-	flowtest.Send(p.Step, flowtest.Record(key, time), action(func(m *processing.Machine) error {
+	flowtest.Send(p.Step, flowtest.Record(key, time), func(m *processing.Machine) error {
 		work(m)
 		return nil
-	}))
+	})
 }
 
 func (p *puppet) put(key string, time int64, value string) {
@@ -93,13 +93,13 @@ func TestARecordThatFailsLeavesNoStateTimerOrOutput(t *testing.T) {
 	p := newPuppet(t, 0)
 	p.put("a", 1, "kept")
 	p.set("a", p.first, 10)
-	flowtest.Send(p.Step, flowtest.Record("a", 2), action(func(m *processing.Machine) error {
+	flowtest.Send(p.Step, flowtest.Record("a", 2), func(m *processing.Machine) error {
 		m.State(p.value).Put(nil, []byte("lost"))
 		m.CancelTimer(p.first, 10)
 		m.SetTimer(p.first, 5)
 		p.emit(m, "lost")
 		return errors.New("no")
-	}))
+	})
 	p.Advance(20)
 	p.Expect("dead letter a: step-failed", "a=first(kept)@10")
 }
