@@ -5,27 +5,32 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/codec"
-	"github.com/panestream/panestream/topology"
 )
 
 // A Person sells and bids. Times are Unix milliseconds.
 type Person struct {
 	ID    int64  `json:"id"`
 	Name  string `json:"name"`
+	Email string `json:"email"`
+	Card  string `json:"card"`
 	City  string `json:"city"`
 	State string `json:"state"`
+	Extra string `json:"extra"`
 	At    int64  `json:"at"`
 }
 
 // An Auction takes bids from At to Expires.
 type Auction struct {
-	ID       int64  `json:"id"`
-	Item     string `json:"item"`
-	Reserve  int64  `json:"reserve"`
-	Seller   int64  `json:"seller"`
-	Category int64  `json:"category"`
-	At       int64  `json:"at"`
-	Expires  int64  `json:"expires"`
+	ID          int64  `json:"id"`
+	Item        string `json:"item"`
+	Description string `json:"description"`
+	Initial     int64  `json:"initial_bid"`
+	Reserve     int64  `json:"reserve"`
+	Seller      int64  `json:"seller"`
+	Category    int64  `json:"category"`
+	Extra       string `json:"extra"`
+	At          int64  `json:"at"`
+	Expires     int64  `json:"expires"`
 }
 
 // A Bid offers a price in an auction.
@@ -64,13 +69,4 @@ const (
 	LongestAuction = time.Minute
 )
 
-var (
-	eventCodec = codec.JSON[Event]()
-
-	// Events is the input. Its keys play no part.
-	Events = topology.NewTopic("events", codec.String, eventCodec)
-	// Side is the table that q13 looks up, keyed by numbers below 10,000.
-	Side = topology.NewTopic("side", codec.String, codec.String)
-	// Results has a line for each row, with tabs between the columns.
-	Results = topology.NewTopic("results", codec.String, codec.String)
-)
+var eventCodec = codec.JSON[Event]()

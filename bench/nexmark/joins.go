@@ -9,73 +9,107 @@ import (
 	"github.com/panestream/panestream/window"
 )
 
-// always stands for a join with no time limit.
-var always = topology.WhileAlive(100*365*24*time.Hour, eventCodec, eventCodec)
+// forGood stands for a join with no time limit.
+const forGood = 100 * 365 * 24 * time.Hour
 
-func together(_ string, l, r Event) Event {
+var always = topology.WhileAlive(forGood, eventCodec, eventCodec)
+
+func together(_ int64, l, r Event) Event {
 	return Event{cmp.Or(l.Person, r.Person), cmp.Or(l.Auction, r.Auction), cmp.Or(l.Bid, r.Bid)}
 }
 
-func inCategory10(in events) events {
-	return where(auctions(in), func(e Event) bool { return e.Auction.Category == 10 })
+func (j job) inCategory10() events {
+	return where(j.auctions(), func(e Event) bool { return e.Auction.Category == 10 })
+}
+
+// trim keeps events as events, but with only the columns that a query needs.
+func trim(in events, part func(Event) Event) events {
+	return topology.Map(in, func(_ int64, e Event) Event { return part(e) })
+}
+
+func nameAndPlace(e Event) Event {
+	return Event{Person: &Person{ID: e.Person.ID, Name: e.Person.Name, City: e.Person.City, State: e.Person.State}}
+}
+
+func idAndSeller(e Event) Event {
+	return Event{Auction: &Auction{ID: e.Auction.ID, Seller: e.Auction.Seller}}
+}
+
+func withoutChannel(e Event) Event {
+	bid := *e.Bid
+	bid.Channel, bid.URL = "", ""
+	return Event{Bid: &bid}
 }
 
 // localItems is q3: who sells in one category, in three states.
-func localItems(in events) rows {
-	local := where(people(in), func(e Event) bool { return e.Person.State == "OR" || e.Person.State == "ID" || e.Person.State == "CA" })
-	sold := topology.Join(keyBy(inCategory10(in), "auctions", seller), keyBy(local, "people", personID), "sold", always, together)
-	return project(sold, func(e Event) string { return row(e.Person.Name, e.Person.City, e.Person.State, e.Auction.ID) })
+func localItems(j job) {
+	local := where(j.people(), func(e Event) bool { return e.Person.State == "OR" || e.Person.State == "ID" || e.Person.State == "CA" })
+	sold := topology.Join(keyBy(trim(j.inCategory10(), idAndSeller), "auctions", seller), keyBy(trim(local, nameAndPlace), "people", personID),
+		"sold", always, together)
+	j.write(sold, rowsOf[localRow](), func(e Event) any { return localRow{e.Person.Name, e.Person.City, e.Person.State, e.Auction.ID} })
 }
 
-func withBids(chosen, in events) events {
-	return topology.Join(keyBy(chosen, "auctions", auctionID), keyBy(bids(in), "bids", bidAuction), "offers", always, together)
-}
-
-// validBids are those made while their auction was open, with that auction.
-func validBids(in events) events {
-	return where(withBids(auctions(in), in), func(e Event) bool { return e.Bid.At >= e.Auction.At && e.Bid.At <= e.Auction.Expires })
+// validOffers are the bids that were made while their auction was open, keyed by it.
+func (j job) validOffers() offers {
+	auctions := narrow(j.auctions(), func(e Event) offer {
+		return offer{Auction: e.Auction.ID, At: e.Auction.At, Expires: e.Auction.Expires, Seller: e.Auction.Seller, Category: e.Auction.Category}
+	})
+	bids := narrow(j.bids(), func(e Event) offer { return offer{Auction: e.Bid.Auction, Price: e.Bid.Price, At: e.Bid.At} })
+	return topology.Join(keyOffers(auctions, "auctions", offer.auction), keyOffers(bids, "bids", offer.auction), "offers",
+		topology.Within(0, LongestAuction, offerCodec, offerCodec), func(_ int64, auction, bid offer) offer {
+			auction.Price, auction.At = bid.Price, bid.At
+			return auction
+		}).Filter(func(_ int64, o offer) bool { return o.At <= o.Expires })
 }
 
 // byOffer puts the higher bid last, and of equal ones the earlier.
-func byOffer(a, b Event) int {
-	return cmp.Or(cmp.Compare(a.Bid.Price, b.Bid.Price), cmp.Compare(b.Bid.At, a.Bid.At))
-}
+func byOffer(a, b offer) int { return cmp.Or(cmp.Compare(a.Price, b.Price), cmp.Compare(b.At, a.At)) }
 
-func winners(in events) topology.Table[string, Event] {
-	return topology.AggregateTable(validBids(in), "winners", eventCodec, topology.MaxBy(eventCodec, byOffer), eventCodec)
+func byBid(a, b Event) int {
+	return byOffer(offer{Price: a.Bid.Price, At: a.Bid.At}, offer{Price: b.Bid.Price, At: b.Bid.At})
 }
 
 // categoryPrices is q4: the mean winning price in each category.
-func categoryPrices(in events) rowTable {
-	category := func(_ string, e Event) string { return id(e.Auction.Category) }
-	means := topology.Regroup(winners(in), "means", category, codec.String, topology.Combine(meanPrice()), statisticsCodec)
-	return topology.MapTable(means, codec.String, func(category string, s statistics) string { return row(category, s.Mean) })
+func categoryPrices(j job) {
+	winners := topology.AggregateTable(j.validOffers(), "winners", offerCodec, topology.MaxBy(offerCodec, byOffer), offerCodec)
+	means := topology.Regroup(winners, "means", func(_ int64, o offer) int64 { return o.Category }, codec.Int64, topology.Mean(offer.price), codec.Float64)
+	rows := rowsOf[meanRow]()
+	topology.MapTable(means, rows, func(category int64, mean float64) any { return meanRow{category, int64(mean)} }).To(j.results(rows))
 }
 
 // sellerPrices is q6: for each sale, the mean price of that and the seller's ten before it, in the order of the winning bids.
-func sellerPrices(in events) rows {
-	atClose := validBids(in).Retime(0, func(_ string, e Event) time.Time { return time.UnixMilli(e.Auction.Expires) })
-	won := topology.Aggregate(topology.Window(atClose, window.Fixed(time.Millisecond)), "won", topology.MaxBy(eventCodec, byOffer))
-	atBid := won.Retime(LongestAuction, func(_ string, e Event) time.Time { return e.Time() })
-	return topology.Rolling(keyBy(atBid, "sellers", seller), "means", topology.PrecedingRecords(10), eventCodec, topology.Mean(price),
-		func(seller string, _ Event, mean float64) string { return row(seller, int64(mean)) })
+func sellerPrices(j job) {
+	atClose := j.validOffers().Retime(0, func(_ int64, o offer) time.Time { return time.UnixMilli(o.Expires) })
+	won := topology.Aggregate(topology.Window(atClose, window.Fixed(time.Millisecond)), "won", topology.MaxBy(offerCodec, byOffer))
+	atBid := won.Retime(LongestAuction, func(_ int64, o offer) time.Time { return time.UnixMilli(o.At) })
+	topology.Rolling(keyOffers(atBid, "sellers", func(o offer) int64 { return o.Seller }), "means",
+		topology.PrecedingRecords(10), offerCodec, topology.Mean(offer.price),
+		func(seller int64, _ offer, mean float64) any { return meanRow{seller, int64(mean)} },
+	).To(j.results(rowsOf[meanRow]()), topology.BareKeys())
 }
 
 // winningBids is q9.
-func winningBids(in events) rowTable {
-	return topology.MapTable(winners(in), codec.String, func(_ string, e Event) string { return row(auctionRow(e.Auction), bidRow(e.Bid)) })
+func winningBids(j job) {
+	during := topology.Join(keyBy(j.auctions(), "auctions", auctionID), keyBy(trim(j.bids(), withoutChannel), "bids", bidAuction), "offers",
+		topology.Within(0, LongestAuction, eventCodec, eventCodec), together)
+	valid := where(during, func(e Event) bool { return e.Bid.At <= e.Auction.Expires })
+	winners := topology.Aggregate(eachSecond(valid), "winners", topology.MaxBy(eventCodec, byBid))
+	j.write(winners, rowsOf[winnerRow](), func(e Event) any { return winnerRow{e.Auction.ID, e.Auction.lot(), e.Bid.short()} })
 }
 
 // bidsWithAuctions is q20: the bids in one category, with their auctions.
-func bidsWithAuctions(in events) rows {
-	return project(withBids(inCategory10(in), in), func(e Event) string { return row(bidRow(e.Bid), auctionRow(e.Auction)) })
+func bidsWithAuctions(j job) {
+	joined := topology.Join(keyBy(j.inCategory10(), "auctions", auctionID), keyBy(j.bids(), "bids", bidAuction), "offers", always, together)
+	j.write(joined, rowsOf[expandedRow](), func(e Event) any { return expandedRow{e.Bid.whole(), e.Auction.lot()} })
 }
 
 // biddersWhoSell is q23: each bid with its bidder, and each auction that the bidder has opened.
-func biddersWhoSell(in events) rows {
-	known := topology.Join(keyBy(bids(in), "bids", bidder), keyBy(people(in), "people", personID), "known", always, together)
-	selling := topology.Join(known, keyBy(auctions(in), "auctions", seller), "selling", always, together)
-	return project(selling, func(e Event) string {
-		return row(bidRow(e.Bid), e.Person.ID, e.Person.Name, e.Person.City, e.Person.State, e.Person.At, auctionRow(e.Auction))
+// People and auctions are joined first, so that each bid is stored once.
+func biddersWhoSell(j job) {
+	sellers := topology.Join(keyBy(j.people(), "people", personID), keyBy(j.auctions(), "auctions", seller), "sellers", always, together)
+	trades := topology.Join(sellers, keyBy(j.bids(), "bids", bidder), "trades", always, together)
+	j.write(trades, rowsOf[tradeRow](), func(e Event) any {
+		b, p := e.Bid, e.Person
+		return tradeRow{b.Bidder, b.Price, b.Channel, b.URL, b.Extra, p.ID, p.Name, p.Email, p.Card, p.City, p.State, p.Extra, e.Auction.lot()}
 	})
 }

@@ -1,12 +1,17 @@
 package nexmark
 
 import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/topology/topologytest"
 )
@@ -16,6 +21,8 @@ const (
 	sideRows       = 100 // fewer than there are auctions
 )
 
+var topics = Topics{Events: "events", Side: "side", Results: "results"}
+
 // generated starts a minute before an hour.
 func generated(seed uint64, hour int) []Event {
 	return slices.Collect(Generate(seed, 2500, time.Date(2024, 2, 28, hour, -1, 0, 0, time.UTC), 64*time.Millisecond))
@@ -24,19 +31,19 @@ func generated(seed uint64, hour int) []Event {
 // run returns the rows that stand when a query has read all of the input.
 func run(t *testing.T, number int, seed uint64, input []Event) (lines []string) {
 	b := topology.New()
-	Queries[number].Declare(b)
+	Queries[number].Declare(b, topics)
 	d := topologytest.New(t, b, topologytest.Partitions(3), topologytest.Chaos(seed))
 	if number == 13 {
-		side := topologytest.NewInput(d, Side)
+		side := topologytest.NewInput(d, topics.side())
 		for key := range int64(sideRows) {
-			side.Send(id(key), "row "+id(key), d.Now())
+			side.Send(key, SideValue(key), d.Now())
 		}
 	}
-	in := topologytest.NewInput(d, Events)
+	in := topologytest.NewInput(d, topics.events())
 	for burst := range slices.Chunk(input, perClockPeriod) {
 		d.Together(func() {
 			for i, e := range burst {
-				in.Send(id(int64(i)), e, e.Time())
+				in.Send(int64(i), e, e.Time())
 			}
 		})
 		if number == 12 {
@@ -48,12 +55,12 @@ func run(t *testing.T, number int, seed uint64, input []Event) (lines []string) 
 		t.Fatalf("%d dead letters; the first: %s", len(letters), letters[0].Error)
 	}
 	latest := map[string]string{}
-	for _, r := range topologytest.NewOutput(d, Results).Read() {
+	for _, r := range topologytest.NewOutput(d, topology.NewTopic(topics.Results, codec.String, codec.String)).Read() {
 		switch {
 		case r.Retraction:
 			t.Fatalf("%q is retracted", r.Value)
 		case !Queries[number].Updates:
-			lines = append(lines, r.Value)
+			lines = append(lines, linesOf(t, r.Value)...)
 		case r.Value == "":
 			delete(latest, r.Key)
 		default:
@@ -61,9 +68,41 @@ func run(t *testing.T, number int, seed uint64, input []Event) (lines []string) 
 		}
 	}
 	for result := range maps.Values(latest) {
-		lines = append(lines, strings.Split(result, "\n")...)
+		lines = append(lines, linesOf(t, result)...)
 	}
 	return lines
+}
+
+// linesOf turns a JSON row, or an array of them, into lines with tabs between the values.
+func linesOf(t *testing.T, result string) (lines []string) {
+	tokens := json.NewDecoder(strings.NewReader(result))
+	tokens.UseNumber()
+	var namesAndValues []any
+	for {
+		token, err := tokens.Token()
+		if errors.Is(err, io.EOF) {
+			return lines
+		} else if err != nil {
+			t.Fatal(err)
+		}
+		if _, bracket := token.(json.Delim); !bracket {
+			namesAndValues = append(namesAndValues, token)
+		} else if token == json.Delim('}') {
+			var values []any
+			for pair := range slices.Chunk(namesAndValues, 2) {
+				values = append(values, pair[1])
+			}
+			lines, namesAndValues = append(lines, row(values...)), nil
+		}
+	}
+}
+
+func row(values ...any) string {
+	texts := make([]string, len(values))
+	for i, value := range values {
+		texts[i] = fmt.Sprint(value)
+	}
+	return strings.Join(texts, "\t")
 }
 
 func expectRows(t *testing.T, got, want []string) {

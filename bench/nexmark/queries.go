@@ -1,7 +1,6 @@
 package nexmark
 
 import (
-	"fmt"
 	"strconv"
 	"time"
 
@@ -10,79 +9,127 @@ import (
 	"github.com/panestream/panestream/watermark"
 )
 
-// A Query reads [Events] and writes [Results].
+// Topics names what a query reads and writes.
+type Topics struct {
+	// Events has JSON values, and its keys play no part.
+	Events string
+	// Side is the table that q13 looks up: a [SideValue] for each [codec.Int64] below [SideRows].
+	Side string
+	// Results gets a JSON object for each row.
+	Results string
+}
+
+// SideRows is the size of the table that q13 looks up.
+const SideRows = 10_000
+
+// SideValue is what that table has for a key.
+func SideValue(key int64) string { return "row " + strconv.FormatInt(key, 10) }
+
+func (t Topics) events() topology.Topic[int64, Event] {
+	return topology.NewTopic(t.Events, codec.Int64, eventCodec)
+}
+
+func (t Topics) side() topology.Topic[int64, string] {
+	return topology.NewTopic(t.Side, codec.Int64, codec.String)
+}
+
+// A Query is one of the suite's.
 type Query struct {
 	// Updates says that a result replaces the one before it with its key.
 	Updates bool
-	Declare func(*topology.Builder)
+	declare func(job)
+}
+
+// Declare adds the query to a topology.
+func (q Query) Declare(b *topology.Builder, t Topics) {
+	q.declare(job{b, t, topology.From(b, t.events(), watermark.Bounded(Disorder))})
 }
 
 // Queries has each query at its number.
 var Queries = [...]Query{
-	0: appending(passThrough), 1: appending(inEuros), 2: appending(selection), 3: appending(localItems),
-	4: updating(categoryPrices), 5: appending(hotItems), 6: appending(sellerPrices), 7: appending(highestBids),
-	8: appending(newSellers), 9: updating(winningBids), 10: appending(bidLog), 11: appending(userSessions),
-	12: appending(bidsByTheClock), 13: {Declare: sideInput}, 14: appending(calculation), 15: updating(dailyStatistics),
-	16: updating(channelStatistics), 17: updating(auctionStatistics), 18: updating(lastBids), 19: updating(topBids),
-	20: appending(bidsWithAuctions), 21: appending(channelIDs), 22: appending(directories), 23: appending(biddersWhoSell),
+	0: {false, passThrough}, 1: {false, inEuros}, 2: {false, selection}, 3: {false, localItems},
+	4: {true, categoryPrices}, 5: {false, hotItems}, 6: {false, sellerPrices}, 7: {false, highestBids},
+	8: {false, newSellers}, 9: {true, winningBids}, 10: {false, bidLog}, 11: {false, userSessions},
+	12: {false, bidsByTheClock}, 13: {false, sideInput}, 14: {false, calculation}, 15: {true, dailyStatistics},
+	16: {true, channelStatistics}, 17: {true, auctionStatistics}, 18: {true, lastBids}, 19: {true, topBids},
+	20: {false, bidsWithAuctions}, 21: {false, channelIDs}, 22: {false, directories}, 23: {false, biddersWhoSell},
 }
 
-// Every step is compiled for each of its types, so the queries share these.
+// Every step is compiled for each of its types, so the queries share these, and a row travels as an any.
 type (
-	events   = topology.Stream[string, Event]
-	rows     = topology.Stream[string, string]
-	rowTable = topology.Table[string, string]
+	events = topology.Stream[int64, Event]
+	offers = topology.Stream[int64, offer]
 )
 
-func appending(query func(events) rows) Query {
-	return Query{Declare: func(b *topology.Builder) { query(source(b)).To(Results) }}
+// An offer is the few columns that some queries need of a bid, its auction, or both.
+type offer struct {
+	Auction  int64  `json:"a,omitempty"`
+	Bidder   int64  `json:"b,omitempty"`
+	Price    int64  `json:"p,omitempty"`
+	At       int64  `json:"t,omitempty"`
+	Expires  int64  `json:"e,omitempty"`
+	Seller   int64  `json:"s,omitempty"`
+	Category int64  `json:"c,omitempty"`
+	Channel  string `json:"n,omitempty"`
 }
 
-func updating(query func(events) rowTable) Query {
-	return Query{Updates: true, Declare: func(b *topology.Builder) { query(source(b)).To(Results) }}
+var offerCodec = codec.JSON[offer]()
+
+// A job is a query while it is declared.
+type job struct {
+	builder *topology.Builder
+	topics  Topics
+	in      events
 }
 
-func source(b *topology.Builder) events { return topology.From(b, Events, watermark.Bounded(Disorder)) }
-
-func people(in events) events   { return where(in, func(e Event) bool { return e.Person != nil }) }
-func auctions(in events) events { return where(in, func(e Event) bool { return e.Auction != nil }) }
-func bids(in events) events     { return where(in, func(e Event) bool { return e.Bid != nil }) }
+func (j job) people() events   { return where(j.in, func(e Event) bool { return e.Person != nil }) }
+func (j job) auctions() events { return where(j.in, func(e Event) bool { return e.Auction != nil }) }
+func (j job) bids() events     { return where(j.in, func(e Event) bool { return e.Bid != nil }) }
 
 func where(in events, keep func(Event) bool) events {
-	return in.Filter(func(_ string, e Event) bool { return keep(e) })
+	return in.Filter(func(_ int64, e Event) bool { return keep(e) })
 }
 
-func keyBy(in events, name string, key func(Event) string) events {
-	return topology.Rekey(in, name, func(_ string, e Event) string { return key(e) }, codec.String, eventCodec)
+func keyBy(in events, name string, key func(Event) int64) events {
+	return topology.Rekey(in, name, func(_ int64, e Event) int64 { return key(e) }, codec.Int64, eventCodec)
 }
 
-func personID(e Event) string   { return id(e.Person.ID) }
-func auctionID(e Event) string  { return id(e.Auction.ID) }
-func seller(e Event) string     { return id(e.Auction.Seller) }
-func bidAuction(e Event) string { return id(e.Bid.Auction) }
-func bidder(e Event) string     { return id(e.Bid.Bidder) }
-func price(e Event) int64       { return e.Bid.Price }
+// narrow keeps a part of each event, so that no more than that is moved and stored.
+func narrow(in events, part func(Event) offer) offers {
+	return topology.Map(in, func(_ int64, e Event) offer { return part(e) })
+}
 
-func id(n int64) string { return strconv.FormatInt(n, 10) }
+func keyOffers(in offers, name string, key func(offer) int64) offers {
+	return topology.Rekey(in, name, func(_ int64, o offer) int64 { return key(o) }, codec.Int64, offerCodec)
+}
 
-func day(b *Bid) string { return time.UnixMilli(b.At).UTC().Format(time.DateOnly) }
+func (o offer) auction() int64 { return o.Auction }
+func (o offer) bidder() int64  { return o.Bidder }
+func (o offer) price() int64   { return o.Price }
+
+func personID(e Event) int64   { return e.Person.ID }
+func auctionID(e Event) int64  { return e.Auction.ID }
+func seller(e Event) int64     { return e.Auction.Seller }
+func bidAuction(e Event) int64 { return e.Bid.Auction }
+func bidder(e Event) int64     { return e.Bid.Bidder }
+
+func day(at int64) string { return time.UnixMilli(at).UTC().Format(time.DateOnly) }
 
 func minute(at int64) string { return time.UnixMilli(at).UTC().Format("15:04") }
 
-func project(in events, columns func(Event) string) rows {
-	return topology.Map(in, func(_ string, e Event) string { return columns(e) })
+// rowsOf encodes rows of type R.
+func rowsOf[R any]() codec.Codec[any] {
+	typed := codec.JSON[R]()
+	return codec.New(typed.Format(),
+		func(dst []byte, row any) ([]byte, error) { return typed.Append(dst, row.(R)) },
+		func(data []byte) (any, error) { return typed.Decode(data) })
 }
 
-func row(columns ...any) string {
-	line := make([]byte, 0, 128)
-	for _, column := range columns {
-		line = append(fmt.Append(line, column), '\t')
-	}
-	return string(line[:len(line)-1])
+func (j job) results(rows codec.Codec[any]) topology.Topic[int64, any] {
+	return topology.NewTopic(j.topics.Results, codec.Int64, rows)
 }
 
-func bidRow(b *Bid) string { return row(b.Auction, b.Bidder, b.Price, b.Channel, b.URL, b.Extra, b.At) }
-
-func auctionRow(a *Auction) string {
-	return row(a.ID, a.Item, a.Reserve, a.Seller, a.Category, a.At, a.Expires)
+// write ends a query with a row for each event.
+func (j job) write(in events, rows codec.Codec[any], row func(Event) any) {
+	topology.Map(in, func(_ int64, e Event) any { return row(e) }).To(j.results(rows), topology.BareKeys())
 }

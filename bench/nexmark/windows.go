@@ -14,8 +14,8 @@ const period = 10 * time.Second
 
 // hot is the auctions that have one number of bids.
 type hot struct {
-	Bids     int64    `json:"bids"`
-	Auctions []string `json:"auctions"`
+	Bids     int64   `json:"bids"`
+	Auctions []int64 `json:"auctions"`
 }
 
 func hotter(a, b hot) hot {
@@ -29,49 +29,62 @@ func hotter(a, b hot) hot {
 }
 
 // hotItems is q5: every two seconds, the auctions with the most bids in the last ten.
-func hotItems(in events) rows {
+func hotItems(j job) {
 	const step = 2 * time.Second
-	recent := topology.Window(keyBy(bids(in), "bids", bidAuction), window.Sliding(period, step))
-	counts := topology.Map(topology.Aggregate(recent, "counts", topology.Count[Event]()), func(auction string, n int64) hot { return hot{n, []string{auction}} })
+	bids := keyOffers(narrow(j.bids(), func(e Event) offer { return offer{Auction: e.Bid.Auction} }), "bids", offer.auction)
+	counts := topology.Aggregate(topology.Window(bids, window.Sliding(period, step)), "counts", topology.Count[offer]())
+	each := topology.Map(counts, func(auction, n int64) hot { return hot{n, []int64{auction}} })
 	// Each of these windows holds the panes of exactly one sliding window.
-	all := topology.Window(topology.AllKeys(counts, "all", codec.JSON[hot]()), window.Fixed(step))
-	return topology.FlatMap(topology.Aggregate(all, "hottest", topology.Reduce(codec.JSON[hot](), hotter)), func(_ string, h hot) (lines []string) {
+	all := topology.Window(topology.Rekey(each, "all", func(int64, hot) int64 { return 0 }, codec.Int64, codec.JSON[hot]()), window.Fixed(step))
+	topology.FlatMap(topology.Aggregate(all, "hottest", topology.Reduce(codec.JSON[hot](), hotter)), func(_ int64, h hot) (rows []any) {
 		for _, auction := range h.Auctions {
-			lines = append(lines, row(auction, h.Bids))
+			rows = append(rows, countRow{auction, h.Bids})
 		}
-		return lines
-	})
+		return rows
+	}).To(j.results(rowsOf[countRow]()), topology.BareKeys())
 }
 
 // highestBids is q7: the bids at the highest price of each ten seconds, from their start to their end, both included.
-func highestBids(in events) rows {
-	amount := func(e Event) string { return id(e.Bid.Price) }
-	all := topology.Window(topology.AllKeys(bids(in), "all", eventCodec), window.Fixed(period))
-	highest := topology.Aggregate(all, "highest", topology.MaxBy(eventCodec, byOffer))
+func highestBids(j job) {
+	all := keyOffers(narrow(j.bids(), func(e Event) offer { return offer{Price: e.Bid.Price} }), "all", func(offer) int64 { return 0 })
+	highest := topology.Map(topology.Aggregate(topology.Window(all, window.Fixed(period)), "highest", topology.Max(offer.price)),
+		func(_, price int64) Event { return Event{Bid: &Bid{Price: price}} })
+	price := func(e Event) int64 { return e.Bid.Price }
 	// A pane's time is a millisecond before its window's end.
 	during := topology.Within(time.Millisecond, period-time.Millisecond, eventCodec, eventCodec)
-	equal := topology.Join(keyBy(bids(in), "bids", amount), keyBy(highest, "prices", amount), "equal", during, together)
-	return project(equal, func(e Event) string { return row(e.Bid.Auction, e.Bid.Price, e.Bid.Bidder, e.Bid.At, e.Bid.Extra) })
-}
-
-// newSellers is q8: the people who opened an auction in the ten seconds in which they joined.
-func newSellers(in events) rows {
-	selling := topology.Join(keyBy(people(in), "people", personID), keyBy(auctions(in), "auctions", seller), "selling",
-		topology.SameWindow(window.Fixed(period), eventCodec, eventCodec), together)
-	once := topology.Aggregate(topology.Window(selling, window.Fixed(period)), "once", topology.First(eventCodec))
-	return topology.MapRecord(once, func(r processor.Record[string, Event]) string { return row(r.Key, r.Value.Person.Name, r.Window.Start) })
-}
-
-// userSessions is q11: the number of bids in each of a bidder's sessions.
-func userSessions(in events) rows {
-	counts := topology.Aggregate(topology.Window(keyBy(bids(in), "bids", bidder), window.Sessions(period)), "sessions", topology.Count[Event]())
-	return topology.Map(topology.WithWindow(counts), func(bidder string, n topology.InWindow[int64]) string {
-		return row(bidder, n.Value, n.Window.Start, n.Window.End)
+	equal := topology.Join(keyBy(trim(j.bids(), withoutChannel), "bids", price), keyBy(highest, "prices", price), "equal", during, together)
+	j.write(equal, rowsOf[highestRow](), func(e Event) any {
+		return highestRow{priceRow{e.Bid.Auction, e.Bid.Price}, e.Bid.Bidder, e.Bid.At, e.Bid.Extra}
 	})
 }
 
+// newSellers is q8: the people who opened an auction in the ten seconds in which they joined.
+func newSellers(j job) {
+	selling := topology.Join(keyBy(trim(j.people(), nameAndPlace), "people", personID), keyBy(trim(j.auctions(), idAndSeller), "auctions", seller),
+		"selling", topology.SameWindow(window.Fixed(period), eventCodec, eventCodec), together)
+	once := topology.Aggregate(topology.Window(selling, window.Fixed(period)), "once", topology.Reduce(eventCodec, func(first, _ Event) Event { return first }))
+	topology.MapRecord(once, func(r processor.Record[int64, Event]) any {
+		return sellerRow{r.Key, r.Value.Person.Name, r.Window.Start}
+	}).
+		To(j.results(rowsOf[sellerRow]()), topology.BareKeys())
+}
+
+func (j job) byBidder() offers {
+	return keyOffers(narrow(j.bids(), func(e Event) offer { return offer{Bidder: e.Bid.Bidder} }), "bids", offer.bidder)
+}
+
+// userSessions is q11: the number of bids in each of a bidder's sessions.
+func userSessions(j job) {
+	counts := topology.Aggregate(topology.Window(j.byBidder(), window.Sessions(period)), "sessions", topology.Count[offer]())
+	topology.MapRecord(counts, func(r processor.Record[int64, int64]) any {
+		return sessionRow{countRow{r.Key, r.Value}, r.Window.Start, r.Window.End}
+	}).
+		To(j.results(rowsOf[sessionRow]()), topology.BareKeys())
+}
+
 // bidsByTheClock is q12: the number of each bidder's bids in each ten seconds of the clock.
-func bidsByTheClock(in events) rows {
-	periods := topology.Window(keyBy(bids(in), "bids", bidder), window.Global(), window.When(window.Every(period)), window.Discarding)
-	return topology.Map(topology.Aggregate(periods, "counts", topology.Count[Event]()), func(bidder string, n int64) string { return row(bidder, n) })
+func bidsByTheClock(j job) {
+	periods := topology.Window(j.byBidder(), window.Global(), window.When(window.Every(period)), window.Discarding)
+	topology.Map(topology.Aggregate(periods, "counts", topology.Count[offer]()), func(bidder, n int64) any { return countRow{bidder, n} }).
+		To(j.results(rowsOf[countRow]()), topology.BareKeys())
 }

@@ -1,7 +1,7 @@
 -- q0
 SELECT auction, bidder, price, at, extra FROM bid;
 -- q1
-SELECT auction, bidder, 0.908 * price, at, extra FROM bid;
+SELECT auction, bidder, trim_scale(0.908 * price), at, extra FROM bid;
 -- q2
 SELECT auction, price FROM bid WHERE auction % 123 = 0;
 -- q3
@@ -27,7 +27,8 @@ FROM bid b JOIN (SELECT at / 10000 * 10000 AS start, max(price) AS price FROM bi
 -- q8
 SELECT DISTINCT p.id, p.name, p.at / 10000 * 10000 FROM person p JOIN auction a ON a.seller = p.id AND a.at / 10000 = p.at / 10000;
 -- q9
-SELECT DISTINCT ON (a.id) a.*, b.* FROM auction a JOIN bid b ON b.auction = a.id AND b.at BETWEEN a.at AND a.expires ORDER BY a.id, b.price DESC, b.at;
+SELECT DISTINCT ON (a.id) a.id, a.item, a.description, a.initial_bid, a.reserve, a.at, a.expires, a.seller, a.category, a.extra, b.auction, b.bidder, b.price, b.at, b.extra
+FROM auction a JOIN bid b ON b.auction = a.id AND b.at BETWEEN a.at AND a.expires ORDER BY a.id, b.price DESC, b.at;
 -- q10
 SELECT auction, bidder, price, at, extra, to_char(utc(at), 'YYYY-MM-DD'), to_char(utc(at), 'HH24:MI') FROM bid;
 -- q11
@@ -40,7 +41,7 @@ SELECT event->'bid'->>'bidder', count(*) FROM events WHERE event ? 'bid' GROUP B
 -- q13
 SELECT auction, bidder, price, at, value FROM bid JOIN side ON auction % 10000 = key;
 -- q14
-SELECT auction, bidder, 0.908 * price,
+SELECT auction, bidder, trim_scale(0.908 * price),
   CASE WHEN h BETWEEN 8 AND 18 THEN 'dayTime' WHEN h <= 6 OR h >= 20 THEN 'nightTime' ELSE 'otherTime' END,
   at, extra, length(extra) - length(replace(extra, 'c', ''))
 FROM bid, extract(hour FROM utc(at)) h WHERE 0.908 * price > 1000000 AND 0.908 * price < 50000000;
@@ -63,7 +64,8 @@ SELECT DISTINCT ON (bidder, auction) * FROM bid ORDER BY bidder, auction, at DES
 -- q19
 SELECT * FROM (SELECT *, row_number() OVER (PARTITION BY auction ORDER BY price DESC, at) AS place FROM bid) ranked WHERE place <= 10;
 -- q20
-SELECT b.*, a.* FROM bid b JOIN auction a ON b.auction = a.id WHERE a.category = 10;
+SELECT b.*, a.item, a.description, a.initial_bid, a.reserve, a.at, a.expires, a.seller, a.category, a.extra
+FROM bid b JOIN auction a ON b.auction = a.id WHERE a.category = 10;
 -- q21
 SELECT * FROM (
   SELECT auction, bidder, price, channel, CASE lower(channel) WHEN 'apple' THEN '0' WHEN 'google' THEN '1' WHEN 'facebook' THEN '2' WHEN 'baidu' THEN '3'
@@ -72,4 +74,6 @@ SELECT * FROM (
 -- q22
 SELECT auction, bidder, price, channel, split_part(url, '/', 4), split_part(url, '/', 5), split_part(url, '/', 6) FROM bid;
 -- q23
-SELECT b.*, p.*, a.* FROM bid b JOIN person p ON p.id = b.bidder JOIN auction a ON a.seller = b.bidder;
+SELECT b.bidder, b.price, b.channel, b.url, b.extra, p.id, p.name, p.email, p.card, p.city, p.state, p.extra,
+  a.item, a.description, a.initial_bid, a.reserve, a.at, a.expires, a.seller, a.category, a.extra
+FROM bid b JOIN person p ON p.id = b.bidder JOIN auction a ON a.seller = b.bidder;
