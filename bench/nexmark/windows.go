@@ -75,7 +75,7 @@ func (j job) byBidder() offers {
 
 // userSessions is q11: the number of bids in each of a bidder's sessions.
 func userSessions(j job) {
-	counts := topology.Aggregate(topology.Window(j.byBidder(), window.Sessions(period)), "sessions", topology.Count[offer]())
+	counts := topology.Aggregate(topology.Window(j.byBidder(), window.Sessions(period), window.Accumulating), "sessions", topology.Count[offer]())
 	topology.MapRecord(counts, func(r processor.Record[int64, int64]) any {
 		return sessionRow{countRow{r.Key, r.Value}, r.Window.Start, r.Window.End}
 	}).
