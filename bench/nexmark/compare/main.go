@@ -23,8 +23,8 @@ import (
 var (
 	brokers    = flag.String("brokers", os.Getenv("PANESTREAM_BROKERS"), "a broker, as HOST:PORT")
 	queries    = flag.String("queries", "", "the queries, as in 0,5,19; the default is all")
-	size       = flag.Int64("events", 1_000_000, "how many events are timed")
-	warmUp     = flag.Int64("warm-up", 200_000, "how many events Flink runs each query on first")
+	size       = flag.Int64("events", 500_000, "how many events are timed")
+	warmUp     = flag.Int64("warm-up", 100_000, "how many events Flink runs each query on first")
 	apart      = flag.Duration("apart", 100*time.Microsecond, "the event time between two events")
 	partitions = flag.Int("partitions", 4, "the partitions of each topic")
 	memory     = flag.Int64("memory", 2048, "panestream's memory budget in MiB")
