@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math"
+	"reflect"
 	"testing"
 
 	"github.com/panestream/panestream/internal/aggregation"
@@ -36,7 +37,7 @@ func reload(t *testing.T, f *aggregation.Fold, acc aggregation.Loose) (aggregati
 func fold[V, R any](t *testing.T, a Aggregator[V, R], values ...V) (stored []byte, result R, err error) {
 	t.Helper()
 	b := bind(t, a)
-	if !b.Flat() {
+	if !reflect.ValueOf(b.Fold).FieldByName("flat").Bool() {
 		t.Fatalf("%s is not flat", b.Format)
 	}
 	acc := b.New()

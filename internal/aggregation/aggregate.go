@@ -67,9 +67,6 @@ type Fold struct {
 	ops              foldOps
 }
 
-// Flat reports whether its accumulators point to nothing.
-func (f *Fold) Flat() bool { return f.flat }
-
 // foldOps work on the accumulator in a container. One that fails leaves the container as it was.
 type foldOps interface {
 	zero(acc unsafe.Pointer)

@@ -5,26 +5,17 @@ import (
 
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/millis"
-	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/view"
 	"github.com/panestream/panestream/window"
-	"github.com/panestream/panestream/windowstore"
 )
 
 // cumulated stores cumulating windows that emit nothing before their end, for a commutative
 // aggregate. A record goes into one piece, which is named by the end of its first window
 // that is not complete. When that completes, it folds the pieces so far into one.
 type cumulated[A any] struct {
-	*windowing[A]
-	panes   *panes[A]
-	aligned *aligned[A] // the complete windows
+	pieced[A]
 	periods periods
-	keys    *windowstore.Table[run[A]]
-	timers  operator.Timers
-
-	created []byte // the key of the record at hand, if it is new
-	fresh   piece[A]
 }
 
 // periods remembers the latest period, since a calendar is slow to ask.
@@ -67,10 +58,7 @@ func piecesBy[A any](pieces []piece[A], end int64) int {
 }
 
 func newCumulated[A any](p *panes[A]) *cumulated[A] {
-	return &cumulated[A]{
-		windowing: &p.windowing, panes: p, aligned: newAligned(p, completeWindows), periods: newPeriods(p.Kind),
-		keys: windowstore.NewTable(p.site.Store, "k", runCodec[A]{p.agg}, false), timers: operator.NewTimers(p.site.Store, "t"),
-	}
+	return &cumulated[A]{newPieced(p), newPeriods(p.Kind)}
 }
 
 func (c *cumulated[A]) receive(m *flow.Meta) {
@@ -105,11 +93,6 @@ func (c *cumulated[A]) take(m *flow.Meta) bool {
 	c.timers.Hasten(m.Key, created, &k.next, end)
 	return true
 }
-
-// Undo drops the entry of a key whose first record has failed.
-func (c *cumulated[A]) Undo() { c.keys.Delete(nil, c.created) }
-
-func (c *cumulated[A]) Keep() {}
 
 func (c *cumulated[A]) advance() bool {
 	return (c.timers.Due() > *c.watermark || c.timers.Fire(*c.watermark, c.wake)) && c.aligned.advance()

@@ -22,15 +22,27 @@ import (
 // Unless the aggregate is commutative, slices are kept in the order of arrival,
 // and a record that goes back to an earlier one starts another piece of it.
 type sliced[A any] struct {
+	pieced[A]
+	slicer slicer
+}
+
+// pieced is what the layouts share that keep a run of pieces, and one timer, for each key.
+type pieced[A any] struct {
 	*windowing[A]
 	panes   *panes[A]
 	aligned *aligned[A] // the complete windows
-	slicer  slicer
 	keys    *windowstore.Table[run[A]]
 	timers  operator.Timers
 
 	created []byte // the key of the record at hand, if it is new
 	fresh   piece[A]
+}
+
+func newPieced[A any](p *panes[A]) pieced[A] {
+	return pieced[A]{
+		windowing: &p.windowing, panes: p, aligned: newAligned(p, completeWindows), timers: operator.NewTimers(p.site.Store, "t"),
+		keys: windowstore.NewTable(p.site.Store, "k", runCodec[A]{p.agg}, false),
+	}
 }
 
 // A run is a key's accumulators in order, with one number about them all.
@@ -65,10 +77,7 @@ func (s *slicer) startOf(t int64) int64 {
 }
 
 func newSliced[A any](p *panes[A]) *sliced[A] {
-	s := &sliced[A]{
-		windowing: &p.windowing, panes: p, aligned: newAligned(p, completeWindows), slicer: newSlicer(p.Kind), timers: operator.NewTimers(p.site.Store, "t"),
-		keys: windowstore.NewTable(p.site.Store, "k", runCodec[A]{p.agg}, false),
-	}
+	s := &sliced[A]{newPieced(p), newSlicer(p.Kind)}
 	p.site.Partials[p.site.Name] = s.receivePartial
 	return s
 }
@@ -127,9 +136,9 @@ func (s *sliced[A]) add(acc *A, m *flow.Meta, partial *A) {
 }
 
 // Undo drops the entry of a key whose first record has failed.
-func (s *sliced[A]) Undo() { s.keys.Delete(nil, s.created) }
+func (s *pieced[A]) Undo() { s.keys.Delete(nil, s.created) }
 
-func (s *sliced[A]) Keep() {}
+func (s *pieced[A]) Keep() {}
 
 func pieceBytes[A any]() int { return int(unsafe.Sizeof(piece[A]{})) + 8 }
 

@@ -12,6 +12,8 @@ import (
 	"time"
 	"unicode"
 	"unsafe"
+
+	"github.com/panestream/panestream/internal/jsonshape"
 )
 
 // maxDepth is where nesting is left to encoding/json, which has limits and finds cycles.
@@ -135,17 +137,8 @@ func (p *planner) node(t reflect.Type) *node {
 // addFields adds a struct's fields, and those of the structs that it embeds. It reports false
 // where encoding/json's finer rules would apply, as to two fields of one name.
 func (p *planner) addFields(n *node, t reflect.Type, via []hop, offset uintptr) bool {
-	for f := range t.Fields() {
-		tag, inner := f.Tag.Get("json"), f.Type
-		if inner.Kind() == reflect.Pointer {
-			inner = inner.Elem()
-		}
-		embeds := f.Anonymous && inner.Kind() == reflect.Struct
-		if tag == "-" || !f.IsExported() && !embeds {
-			continue
-		}
-		options := strings.Split(tag, ",")
-		name, options, at := options[0], options[1:], offset+f.Offset
+	for f := range jsonshape.Members(t) {
+		name, options, at, inner, embeds := f.Label, f.Options, offset+f.Offset, f.Embedded, f.Embedded != nil
 		switch {
 		case !f.IsExported() && (name != "" || inner != f.Type), strings.ContainsFunc(name, isOdd), slices.Contains(options, "string"):
 			return false

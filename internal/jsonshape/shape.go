@@ -70,23 +70,14 @@ func collect(t reflect.Type, depth int, optional bool, outer []reflect.Type) (fi
 	if slices.Contains(outer, t) {
 		return nil
 	}
-	for f := range t.Fields() {
-		tag, inner := f.Tag.Get("json"), f.Type
-		if inner.Kind() == reflect.Pointer {
-			inner = inner.Elem()
-		}
-		embeds := f.Anonymous && inner.Kind() == reflect.Struct
-		if tag == "-" || !f.IsExported() && !embeds {
-			continue
-		}
-		options := strings.Split(tag, ",")
-		next := field{name: options[0], goType: f.Type, rank: 2 * depth, optional: optional || f.Type.Kind() == reflect.Pointer ||
-			slices.Contains(options[1:], "omitempty") || slices.Contains(options[1:], "omitzero")}
+	for f := range Members(t) {
+		next := field{name: f.Label, goType: f.Type, rank: 2 * depth, optional: optional || f.Type.Kind() == reflect.Pointer ||
+			slices.Contains(f.Options, "omitempty") || slices.Contains(f.Options, "omitzero")}
 		switch {
 		case isName(next.name):
 			fields = append(fields, next)
-		case embeds:
-			fields = append(fields, collect(inner, depth+1, optional || f.Type.Kind() == reflect.Pointer, append(outer, t))...)
+		case f.Embedded != nil:
+			fields = append(fields, collect(f.Embedded, depth+1, optional || f.Type.Kind() == reflect.Pointer, append(outer, t))...)
 		default:
 			next.name, next.rank = f.Name, next.rank+1
 			fields = append(fields, next)
