@@ -26,8 +26,8 @@ import (
 // that each record fills. Names are taken as they are, as if quoted.
 //
 // With a [Key], a record inserts or replaces the row of its key, and a retraction
-// deletes that row. The key's columns need a primary key or a unique index, and must
-// tell results apart: for panes, include the window. Without one, each record adds a row.
+// deletes that row. The key's columns need a primary key or a unique index, and a
+// row that several windows share is that of the latest. Without a key, each record adds a row.
 //
 // Each task that has rows to write holds one of the pool's connections for a transaction.
 func Table[K, V any](pool *pgxpool.Pool, name pgx.Identifier, fields ...Field[K, V]) topology.Destination[K, V] {

@@ -24,6 +24,7 @@ func TestTables(t *testing.T) {
 	pool := postgrestest.Start(t).Pool()
 	for what, test := range map[string]func(*testing.T, *pgxpool.Pool){
 		"appends and sessions are right through crashes":    rightThroughCrashes,
+		"a row is its latest window's":                      latestWindow,
 		"each kind of refusal is one dead letter":           refusals,
 		"a missing table or right is waited for":            waiting,
 		"names and values stay text":                        hostileText,
@@ -45,6 +46,28 @@ func send(d *topologytest.Driver, key string, values ...int64) {
 			topologytest.NewInput(d, numbers).Send(key, n, time.Unix(1, 0))
 		}
 	})
+}
+
+func latestWindow(t *testing.T, pool *pgxpool.Pool) {
+	execute(t, pool, "CREATE TABLE latest (name text PRIMARY KEY, n bigint)")
+	b := topology.New()
+	windows := topology.Window(source(b, numbers), window.Fixed(time.Minute), window.AllowedLateness(time.Hour), window.Retracting)
+	sums := topology.Aggregate(windows, "sums", topology.Sum(func(n int64) int64 { return n })).Filter(func(_ string, n int64) bool { return n < 100 })
+	topology.Write(sums, "latest", postgres.Table(pool, pgx.Identifier{"latest"}, byName, number))
+	d := topologytest.New(t, b, topologytest.Chaos(1))
+	in := topologytest.NewInput(d, numbers)
+	for _, step := range []struct {
+		second, n int64
+		want      []string
+	}{
+		{1, 1, nil}, {70, 2, []string{"1"}}, {130, 4, []string{"2"}},
+		{2, 8, []string{"2"}},   // replaces the first window's pane
+		{3, 100, []string{"2"}}, // only retracts it
+		{71, 16, []string{"18"}}, {72, 100, nil}, {190, 32, []string{"4"}},
+	} {
+		in.Send("a", step.n, time.Unix(step.second, 0))
+		expect(t, pool, "SELECT n::text FROM latest", step.want...)
+	}
 }
 
 // The database itself works out the sessions that the appended rows make.

@@ -17,7 +17,7 @@ func ExampleNewRetractingOutput() {
 
 	p := processor.New[string, int64]()
 	latest := processor.NewValue(p, "latest", codec.Int64)
-	levels := processor.NewRetractingOutput[int64](p, "levels")
+	levels := processor.NewRetractingOutput(p, "levels", codec.Int64)
 	p.OnRecord(func(c *processor.Context, r processor.Record[string, int64]) error {
 		if old, ok := latest.Get(c); ok {
 			processor.Forward(c, levels, processor.Record[string, int64]{Value: old, Retraction: true})

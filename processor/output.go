@@ -1,7 +1,10 @@
 package processor
 
 import (
+	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/framing"
+	"github.com/panestream/panestream/internal/intact"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/processing"
 	"github.com/panestream/panestream/internal/wire"
@@ -21,8 +24,16 @@ func NewOutput[R, K, V any](p *Processor[K, V], name string) Output[R] {
 // [Forward] a record with Retraction set, and the value and window of one that stands.
 // A retraction has the time of the change, so later steps take the stream as they
 // do a table's Changes.
-func NewRetractingOutput[R, K, V any](p *Processor[K, V], name string) Output[R] {
-	return newOutput[R](p, name, true)
+//
+// What stands is kept, encoded by values, as the state <name>.standing, and to retract anything
+// else fails. With [TTL], a value is forgotten after that long, and can no longer be retracted.
+func NewRetractingOutput[R, K, V any](p *Processor[K, V], name string, values codec.Codec[R], options ...StateOption) Output[R] {
+	values = framing.Stored(operator.OrDefault(values))
+	kept := &processing.Slot{Kind: processing.Map, Name: name + ".standing", Format: processing.StandingFormat + formatOf(values)}
+	out := newOutput[R](p, name, true)
+	slot := processing.Port(out).Slot()
+	slot.Screen = processing.Standing(slot, declare(p, kept, options, need(values != nil, "codec"), intact.Storable(values)), values)
+	return out
 }
 
 func newOutput[R, K, V any](p *Processor[K, V], name string, retracts bool) Output[R] {

@@ -102,7 +102,7 @@ func TestAnOutageIsWaitedOut(t *testing.T) {
 func TestMistakesAreReportedTogether(t *testing.T) {
 	b, p := topology.New(), processor.New[string, string]()
 	processor.NewValue(p, "twice", codec.String)
-	processor.NewList[string](p, "twice", nil)
+	processor.NewList[bool](p, "twice", nil)
 	processor.NewMap(p, "has space", codec.String, codec.String, processor.TTL(0))
 	p.OnClock("tick", nil)
 	processor.NewOutput[string](p, "unused")

@@ -9,6 +9,7 @@ import (
 	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/intact"
 	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/processing"
 	"github.com/panestream/panestream/internal/view"
 )
@@ -71,6 +72,7 @@ type Value[T any] struct {
 
 // NewValue declares a value.
 func NewValue[T, K, V any](p *Processor[K, V], name string, values codec.Codec[T], options ...StateOption) Value[T] {
+	values = operator.OrDefault(values)
 	slot := &processing.Slot{Kind: processing.Value, Name: name, Format: formatOf(values)}
 	return Value[T]{declare(p, slot, options, need(values != nil, "codec"), intact.Storable(values)), values}
 }
@@ -101,6 +103,7 @@ type List[T any] struct {
 
 // NewList declares a list.
 func NewList[T, K, V any](p *Processor[K, V], name string, values codec.Codec[T], options ...StateOption) List[T] {
+	values = operator.OrDefault(values)
 	slot := &processing.Slot{Kind: processing.List, Name: name, Format: formatOf(values)}
 	return List[T]{declare(p, slot, options, need(values != nil, "codec"), intact.Storable(values)), values}
 }
@@ -148,6 +151,7 @@ type Item[I, T any] struct {
 
 // NewMap declares a map. Two ids are the same when their encodings are equal.
 func NewMap[I, T, K, V any](p *Processor[K, V], name string, ids codec.Codec[I], values codec.Codec[T], options ...StateOption) Map[I, T] {
+	ids, values = operator.OrDefault(ids), operator.OrDefault(values)
 	slot := &processing.Slot{Kind: processing.Map, Name: name, Format: formatOf(ids) + " to " + formatOf(values)}
 	return Map[I, T]{declare(p, slot, options, need(ids != nil, "id codec"), need(values != nil, "value codec"), intact.Storable(values)), framing.For(ids, framing.LookUp, ""), values}
 }

@@ -65,6 +65,7 @@ type Accumulator[V, A, R any] struct {
 
 // Accumulate makes an aggregator from an accumulator.
 func Accumulate[V, A, R any](a Accumulator[V, A, R]) Aggregator[V, R] {
+	a.State = operator.OrDefault(a.State)
 	if refused, ok := a.State.(aggregation.Refused[A]); ok {
 		return guarded("accumulate", a).checked(func(use) error { return refused.Err })
 	}
@@ -138,6 +139,7 @@ func keepsValues(u use) error {
 
 // Fold starts each window at the zero R, and folds its values in as they arrive.
 func Fold[V, R any](results codec.Codec[R], fold func(R, V) R) Aggregator[V, R] {
+	results = operator.OrDefault(results)
 	return guarded("fold", Accumulator[V, R, R]{State: results, Add: fold, Result: identity[R]})
 }
 
@@ -146,6 +148,7 @@ func identity[T any](v T) T { return v }
 // Reduce combines a window's values two at a time, as they arrive. The function
 // must be associative, and must not change either value.
 func Reduce[V any](values codec.Codec[V], reduce func(V, V) V) Aggregator[V, V] {
+	values = operator.OrDefault(values)
 	return Aggregator[V, V]{func(use) (definition[V, V], error) {
 		// The value is the result too, so any loss changes that.
 		a := reducer(intact.Require(framing.Stored(values), "the value of a Reduce"), identity[V], reduce)
@@ -196,6 +199,7 @@ func reducer[V, T any](values codec.Codec[T], of func(V) T, reduce func(T, T) T)
 // needed, and are valid only during the call. As with Accumulator.Result, a
 // retraction calls the function again with the same values.
 func WholeWindow[V, R any](values codec.Codec[V], result func(values iter.Seq[V]) R) Aggregator[V, R] {
+	values = operator.OrDefault(values)
 	return Aggregator[V, R]{func(u use) (definition[V, R], error) {
 		return definition[V, R]{"whole window of " + formatOf(values), func(site *flow.Site, store *windowstore.Store) *aggregation.Bound[V, R] {
 			var buffer *operator.Buffer[V]

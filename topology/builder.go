@@ -11,6 +11,11 @@
 // changes: other branches, and the steps that made it, keep what they have. An
 // error that shows an outage means waiting instead; see codec.ErrUnavailable.
 //
+// # Default codecs
+//
+// A step's codec may be nil for a string, []byte, int32, int64 or float64, and is then that
+// of package codec. A topic's must be given, since other programs decide what its bytes are.
+//
 // # Null keys and values
 //
 // A null key passes through stateless steps, which see the zero K, and is
@@ -28,6 +33,7 @@ package topology
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
@@ -77,13 +83,15 @@ type traits struct {
 	panes     bool   // it has results of windows
 	cumulates bool   // it has panes of windows that share their start
 	ordered   bool   // its records come in order of event time
+
+	byHand []handOutput // the retracting outputs of processors that lie upstream
 }
 
 func (t traits) merge(other traits) traits {
 	return traits{
 		retracts: t.retracts || other.retracts, repeats: max(t.repeats, other.repeats), global: t.global || other.global,
 		lateness: max(t.lateness, other.lateness), changes: t.changes || other.changes, placed: t.placed && other.placed,
-		panes: t.panes || other.panes, cumulates: t.cumulates || other.cumulates,
+		panes: t.panes || other.panes, cumulates: t.cumulates || other.cumulates, byHand: slices.Concat(t.byHand, other.byHand),
 	}
 }
 

@@ -257,7 +257,6 @@ func TestAggregatorsThatCannotWorkAreRefused(t *testing.T) {
 		`"a": its aggregator is nil`:     topology.Combine(field("a", topology.Only(isOdd, topology.Aggregator[int64, int64]{}))),
 		`"a": its function is nil`:       topology.Combine(topology.Field[int64, int64, int64]("a", count, nil)),
 		"top 0":                          topology.Combine(field("a", topology.TopN(0, codec.Int64, byTens))),
-		"codec is nil":                   topology.First[int64](nil),
 		"aggregator's function is nil":   topology.MinBy(codec.Int64, nil),
 		"its aggregator's function is n": topology.CountDistinct[int64, string](nil),
 	} {

@@ -32,5 +32,5 @@ func TestDeduplicateAndReorderMistakes(t *testing.T) {
 	_, err := chain(func(s stream) stream {
 		return sumPerMinute(window.Retracting)(s).Deduplicate("once", 0, nil).Reorder("ordered", nil).Repartition("moved", codec.Int64)
 	}).Describe()
-	mustMention(t, fmt.Sprint(err), `deduplicate "once": its function is nil`, "time to live", `reorder "ordered": its input has retractions`, "value codec is nil")
+	mustMention(t, fmt.Sprint(err), `deduplicate "once": its function is nil`, "time to live", `reorder "ordered": its input has retractions`)
 }

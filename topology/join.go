@@ -10,6 +10,7 @@ import (
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/join"
 	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/window"
@@ -31,6 +32,7 @@ type Match[L, R any] struct {
 // durations may be negative: with -time.Minute and time.Hour, a partner follows
 // the left record by at least a minute and at most an hour.
 func Within[L, R any](before, after time.Duration, left codec.Codec[L], right codec.Codec[R]) Match[L, R] {
+	left, right = operator.OrDefault(left), operator.OrDefault(right)
 	m := Match[L, R]{left: left, right: right}
 	var errs [3]error
 	m.reach.Before, errs[0] = signedMillis("the time before", before)
@@ -66,6 +68,7 @@ func offsetName(ms int64, direction, opposite string) string {
 // no partner at once, and retracts that when one comes, so later steps inherit
 // ttl as further lateness.
 func WhileAlive[L, R any](ttl time.Duration, left codec.Codec[L], right codec.Codec[R]) Match[L, R] {
+	left, right = operator.OrDefault(left), operator.OrDefault(right)
 	life, err := millis.FromDuration("the time to live", ttl, time.Millisecond)
 	return Match[L, R]{
 		name: "while alive for " + millis.Format(life), reach: join.Reach{Before: life - 1, After: life - 1, Eager: true},
@@ -77,6 +80,7 @@ func WhileAlive[L, R any](ttl time.Duration, left codec.Codec[L], right codec.Co
 // share. Results have that window, and the event time of its panes. The windows
 // must end, must not merge, and must not depend on values.
 func SameWindow[L, R any](kind window.Kind, left codec.Codec[L], right codec.Codec[R]) Match[L, R] {
+	left, right = operator.OrDefault(left), operator.OrDefault(right)
 	var p triggering.Policy
 	kind.Configure(&p)
 	m := Match[L, R]{name: "in " + p.Kind.Name, left: left, right: right, err: p.Kind.Err}

@@ -3,6 +3,7 @@ package topology
 import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
 )
 
 // A Contribution is what one record of any type does to an aggregate A.
@@ -17,6 +18,7 @@ func (c Contribution[A]) AddTo(aggregate A) A { return c.add(aggregate) }
 // The function may change the aggregate that it is given. A stream whose keys are
 // not known to be in place goes through <app>-<name>-repartition, encoded by values.
 func Contribute[K, V, A any](s Stream[K, V], name string, values codec.Codec[V], add func(A, V) A) Stream[K, Contribution[A]] {
+	values = operator.OrDefault(values)
 	return then(s.placeFor(name, "", values, true), "contribute", add != nil, func(out flow.Receiver[Contribution[A]]) flow.Receiver[V] {
 		return func(m *flow.Meta, value V) {
 			out(m, Contribution[A]{func(aggregate A) A { return add(aggregate, value) }})
@@ -27,6 +29,7 @@ func Contribute[K, V, A any](s Stream[K, V], name string, values codec.Codec[V],
 // Cogroup starts at the zero A, and applies contributions as they arrive. Streams
 // arrive in no set order, so the result should not depend on it.
 func Cogroup[A any](aggregates codec.Codec[A]) Aggregator[Contribution[A], A] {
+	aggregates = operator.OrDefault(aggregates)
 	return guarded("cogroup", Accumulator[Contribution[A], A, A]{
 		State: aggregates, Add: func(aggregate A, c Contribution[A]) A { return c.AddTo(aggregate) }, Result: identity[A],
 	})

@@ -8,6 +8,7 @@ import (
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/join"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/table"
 	"github.com/panestream/panestream/internal/topicio"
@@ -26,11 +27,13 @@ import (
 // A stream whose keys are not known to be in place goes through
 // <app>-<name>_left-repartition first.
 func JoinAsOf[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, R) V) Stream[K, V] {
+	values = operator.OrDefault(values)
 	return joinAsOf(s, t, name, values, lookupOf(name, s.keys, t.view, inner, withRow(f)))
 }
 
 // LeftJoinAsOf is [JoinAsOf], and gives f nil for a record whose key had no row, or is null.
 func LeftJoinAsOf[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, *R) V) Stream[K, V] {
+	values = operator.OrDefault(values)
 	return joinAsOf(s, t, name, values, lookupOf(name, s.keys, t.view, leftOuter, f))
 }
 
@@ -46,12 +49,14 @@ func LeftJoinAsOf[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, va
 // A stream whose keys are not known to be in place goes through
 // <app>-<name>_left-repartition, encoded by values.
 func Lookup[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, R) V) Stream[K, V] {
+	values = operator.OrDefault(values)
 	op := lookupOf(name, s.keys, t.view, inner, withRow(f))
 	return lookUp(s, t, &plan.Step{Kind: "lookup", Name: name, LooksUp: true, KeyedByFirst: true, Build: op.Build}, values, op)
 }
 
 // LeftLookup is [Lookup], and gives f nil for a record whose key has no row, or is null.
 func LeftLookup[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], f func(K, S, *R) V) Stream[K, V] {
+	values = operator.OrDefault(values)
 	op := lookupOf(name, s.keys, t.view, leftOuter, f)
 	return lookUp(s, t, &plan.Step{Kind: "left-lookup", Name: name, LooksUp: true, KeyedByFirst: true, Build: op.Build}, values, op)
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/join"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/table"
 	"github.com/panestream/panestream/internal/topicio"
@@ -15,16 +16,19 @@ import (
 // JoinTables has a row for each key that both tables have, and updates it when
 // either changes. The rows are in the topic <app>-<name>-changelog.
 func JoinTables[K, L, R, V any](left Table[K, L], right Table[K, R], name string, values codec.Codec[V], f func(K, L, R) V) Table[K, V] {
+	values = operator.OrDefault(values)
 	return joinTables(left, right, name, values, inner, f != nil, func(key K, l *L, r *R) V { return f(key, *l, *r) })
 }
 
 // LeftJoinTables is [JoinTables] with a row for each key of the left table.
 func LeftJoinTables[K, L, R, V any](left Table[K, L], right Table[K, R], name string, values codec.Codec[V], f func(K, L, *R) V) Table[K, V] {
+	values = operator.OrDefault(values)
 	return joinTables(left, right, name, values, leftOuter, f != nil, func(key K, l *L, r *R) V { return f(key, *l, r) })
 }
 
 // OuterJoinTables is [JoinTables] with a row for each key of either table.
 func OuterJoinTables[K, L, R, V any](left Table[K, L], right Table[K, R], name string, values codec.Codec[V], f func(K, *L, *R) V) Table[K, V] {
+	values = operator.OrDefault(values)
 	return joinTables(left, right, name, values, fullOuter, f != nil, f)
 }
 
@@ -60,12 +64,14 @@ func tablesOf[K, L, R, V any](left Table[K, L], right table.View[R], name string
 // <name>_responses, and the state <name>_subscribers says who refers to whom.
 func JoinByForeignKey[K, L, FK, R, V any](left Table[K, L], right Table[FK, R], name string, key func(K, L) (FK, bool),
 	values codec.Codec[V], f func(K, L, R) V) Table[K, V] {
+	values = operator.OrDefault(values)
 	return joinByForeignKey(left, right, name, key, values, inner, f != nil, func(k K, l *L, r *R) V { return f(k, *l, *r) })
 }
 
 // LeftJoinByForeignKey is [JoinByForeignKey] with a row for each key of the left table.
 func LeftJoinByForeignKey[K, L, FK, R, V any](left Table[K, L], right Table[FK, R], name string, key func(K, L) (FK, bool),
 	values codec.Codec[V], f func(K, L, *R) V) Table[K, V] {
+	values = operator.OrDefault(values)
 	return joinByForeignKey(left, right, name, key, values, leftOuter, f != nil, func(k K, l *L, r *R) V { return f(k, *l, r) })
 }
 

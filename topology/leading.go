@@ -9,6 +9,7 @@ import (
 	"github.com/panestream/panestream/internal/aggregation"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/intact"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/windowstore"
 )
 
@@ -18,27 +19,32 @@ import (
 // not matter. It merges and shares slices. Over retractions it keeps every value, in
 // order and on disk, so that the next can take a retracted one's place.
 func TopN[V any](n int, values codec.Codec[V], compare func(a, b V) int) Aggregator[V, []V] {
+	values = operator.OrDefault(values)
 	return leading("top "+strconv.Itoa(n), aggregation.Leading[V]{N: n, Values: values, Compare: compare, Descending: true}, false, identity[[]V])
 }
 
 // MaxBy finds a window's greatest value, as [TopN] does.
 func MaxBy[V any](values codec.Codec[V], compare func(a, b V) int) Aggregator[V, V] {
+	values = operator.OrDefault(values)
 	return leading("max by", aggregation.Leading[V]{N: 1, Values: values, Compare: compare, Descending: true}, false, sole[V])
 }
 
 // MinBy finds a window's least value, as [MaxBy] finds the greatest.
 func MinBy[V any](values codec.Codec[V], compare func(a, b V) int) Aggregator[V, V] {
+	values = operator.OrDefault(values)
 	return leading("min by", aggregation.Leading[V]{N: 1, Values: values, Compare: compare}, false, sole[V])
 }
 
 // First is [MinBy] in the order of event time, which is in milliseconds. To tell records of
 // one millisecond apart by anything but their encodings, use MinBy with a sequence number.
 func First[V any](values codec.Codec[V]) Aggregator[V, V] {
+	values = operator.OrDefault(values)
 	return leading("first", aggregation.Leading[V]{N: 1, Values: values}, true, sole[V])
 }
 
 // Last finds the value with the latest event time, as [First] finds the earliest.
 func Last[V any](values codec.Codec[V]) Aggregator[V, V] {
+	values = operator.OrDefault(values)
 	return leading("last", aggregation.Leading[V]{N: 1, Values: values, Descending: true}, true, sole[V])
 }
 

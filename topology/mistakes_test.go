@@ -1,7 +1,6 @@
 package topology_test
 
 import (
-	"iter"
 	"strings"
 	"testing"
 	"time"
@@ -36,7 +35,6 @@ func TestRefusalsNameTheRemedy(t *testing.T) {
 		"with a Remove function":           over(fold, minute),
 		"value that it has discarded":      over(topology.Max(self), minute, window.Discarding),
 		"aggregator is nil":                over(topology.Aggregator[int64, int64]{}, minute),
-		"aggregator's codec is nil":        over(topology.WholeWindow(nil, func(iter.Seq[int64]) int64 { return 0 }), minute),
 		"make that step window.Retracting": func(s stream) stream { return summed(summed(s, "first", minute, often), "next", minute) },
 		"use window.Global here too": func(s stream) stream {
 			return summed(summed(s, "first", window.Global(), often, window.Retracting), "next", minute)

@@ -84,13 +84,19 @@ func Output[K, R any](p Processed[K], output processor.Output[R]) Stream[K, R] {
 	slot := processing.Port(output).Slot()
 	step := p.outputs[slot]
 	if step != nil && slot.Retracts {
-		p.traits.retracts, p.traits.changes = true, true
+		p.traits.retracts, p.traits.changes, p.traits.byHand = true, true, []handOutput{{step, slot}}
 	}
 	if step == nil && p.step != nil {
 		p.graph.Fail(p.step, errors.New("Output is given an output that it does not have; declare it on this processor, before Process"))
 		step = p.step
 	}
 	return Stream[K, R]{p.graph, plan.Port{Step: step}, p.keys, p.traits}
+}
+
+// A handOutput is a processor's retracting output.
+type handOutput struct {
+	step *plan.Step
+	slot *processing.Slot
 }
 
 // retractsByHand reports whether a step is a processor's retracting output.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/table"
 	"github.com/panestream/panestream/internal/topicio"
 )
@@ -24,6 +25,7 @@ type Ranked[K, V any] struct {
 // One task ranks all records, which reach it through <app>-<name>_input-repartition. The
 // ranks leave through <app>-<name>_ranks-repartition. It takes no Late route and no signals.
 func Rank[K, V any](w Windowed[K, V], name string, n int, values codec.Codec[V], compare func(a, b V) int) Stream[int64, Ranked[K, V]] {
+	values = operator.OrDefault(values)
 	entries := rankedCodec(w.stream.keys, values)
 	all := AllKeys(Map(w.stream, rankedOf[K, V]).of(entries), name+"_input", entries)
 	top := Aggregate(Windowed[string, Ranked[K, V]]{stream: all, policy: w.policy}, name, TopN(n, entries, byValue[K](compare)))

@@ -48,7 +48,6 @@ func TestALatePaneRetractsTheRanksThatItChanges(t *testing.T) {
 
 func TestRankRefusesWhatCannotWork(t *testing.T) {
 	minutes := func(s stream) topology.Windowed[string, int64] { return topology.Window(s, window.Fixed(time.Minute)) }
-	mustRefuse(t, ranking(minutes, nil, cmp.Compare[int64]), "codec is nil")
 	mustRefuse(t, ranking(minutes, codec.Int64, nil), "function is nil")
 	mustRefuse(t, ranking(func(s stream) topology.Windowed[string, int64] { return minutes(s).Late(func(stream) {}) }, codec.Int64, cmp.Compare[int64]), "no Late route")
 	b := topology.New()

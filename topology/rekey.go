@@ -4,6 +4,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/framing"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/topicio"
 )
@@ -12,6 +13,7 @@ import (
 // topic <app>-<name>-repartition, which the codecs are for. Event times,
 // headers, retractions and watermarks all go with it.
 func Rekey[K, V, NewK any](s Stream[K, V], name string, key func(K, V) NewK, keys codec.Codec[NewK], values codec.Codec[V]) Stream[NewK, V] {
+	keys, values = operator.OrDefault(keys), operator.OrDefault(values)
 	keys = topicio.StreamKeys(s.graph.KeyForm(), keys)
 	moved := repartition(s, name, keys, topicio.Repartition[V]{Values: values, Key: func(dst []byte, m *flow.Meta, value V) []byte {
 		return flow.Encode(dst, keys, key(flow.Key(s.keys, m), value), "key")
@@ -24,6 +26,7 @@ func Rekey[K, V, NewK any](s Stream[K, V], name string, key func(K, V) NewK, key
 // step when a key may be on more than one partition of the source, or when the
 // source may gain partitions.
 func (s Stream[K, V]) Repartition(name string, values codec.Codec[V]) Stream[K, V] {
+	values = operator.OrDefault(values)
 	return repartition(s, name, s.keys, topicio.Repartition[V]{Values: values})
 }
 
@@ -31,6 +34,7 @@ func (s Stream[K, V]) Repartition(name string, values codec.Codec[V]) Stream[K, 
 // task then holds that window, but counts, sums and the like are added up in
 // each upstream task first.
 func AllKeys[K, V any](s Stream[K, V], name string, values codec.Codec[V]) Stream[string, V] {
+	values = operator.OrDefault(values)
 	return repartition(s, name, codec.String, topicio.Repartition[V]{Values: values, Key: func(dst []byte, _ *flow.Meta, _ V) []byte {
 		return append(dst, "all"...)
 	}})

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/intact"
 	"github.com/panestream/panestream/internal/operator"
@@ -26,22 +27,28 @@ import (
 // the reason "late". The codec is for the records that wait. A processor behind it
 // gets records and event-time timers in one order of time.
 func (s Stream[K, V]) Reorder(name string, values codec.Codec[V]) Stream[K, V] {
-	return s.sifted(reorder(s.boxed(), name, boxCodec(framing.Stored(values)), values, nil, intact.Storable(values)))
+	values = operator.OrDefault(values)
+	return s.sifted(reorder(s.boxed(), name, holding(values), values, nil, intact.Storable(values)))
 }
 
 // ReorderBy is [Stream.Reorder] with no regard to arrival: records of one key and millisecond
 // leave in the order of their numbers, such as a finer time or a sequence number, and then
 // of their encodings. So each waits until the watermark has passed its time.
 func ReorderBy[K, V any](s Stream[K, V], name string, values codec.Codec[V], number func(V) int64) Stream[K, V] {
-	return s.sifted(reorder(s.boxed(), name, boxCodec(framing.Stored(values)), values,
+	values = operator.OrDefault(values)
+	return s.sifted(reorder(s.boxed(), name, holding(values), values,
 		func(value any) int64 { return number(unbox[V](value)) }, errors.Join(intact.Storable(values), need(number != nil, "function"))))
 }
 
+func holding[V any](values codec.Codec[V]) heldCodec {
+	return heldCodec{boxCodec(framing.Stored(values)), func(site *flow.Site) codec.Codec[any] { return boxCodec(flow.Watched(site, values)) }}
+}
+
 // reorder takes the values' codec boxed, and as it is. Without number, ties keep their order of arrival.
-func reorder(s boxedStream, name string, values codec.Codec[any], typed any, number func(any) int64, given error) (plan.Port, traits) {
-	p := processor.New[any, any]()
+func reorder(s boxedStream, name string, held heldCodec, typed any, number func(any) int64, given error) (plan.Port, traits) {
+	p, values := processor.New[any, any](), held.values
 	counts := processor.NewMap(p, "counts", codec.Int64, operator.Varint)
-	waiting := processor.NewMap(p, "waiting", codec.Bytes, heldCodec{values})
+	waiting := processor.NewMap(p, "waiting", codec.Bytes, held)
 	numbers := processor.NewMap(p, "numbers", codec.Bytes, operator.Varint) // of the records that wait, unless zero
 	if number != nil {
 		(*processing.Definition[any, processor.Record[any, any]])(p).AwaitPeers()
@@ -120,7 +127,7 @@ func sortPeers(peers []peer, values codec.Codec[any]) (err error) {
 			return err
 		}
 		r.Source = processor.Source{} // offsets follow arrival
-		if p.whole, err = (heldCodec{values}).Append(nil, r); err != nil {
+		if p.whole, err = (heldCodec{values: values}).Append(nil, r); err != nil {
 			return err
 		}
 	}
@@ -136,7 +143,10 @@ func heldID(at time.Time, n int64) []byte {
 
 // heldCodec stores what a record takes with it: flags, its window and pane if it
 // has them, where it was read, its headers and its value. Its time is in its id.
-type heldCodec struct{ values codec.Codec[any] }
+type heldCodec struct {
+	values  codec.Codec[any]
+	watched func(*flow.Site) codec.Codec[any]
+}
 
 const (
 	heldWindow = 1 << iota
@@ -145,8 +155,10 @@ const (
 	heldSource
 )
 
-// KeepsPart tells the processor that the key and the time are left out on purpose.
-func (heldCodec) KeepsPart() {}
+// WatchPart has only the value checked for what it loses, since the key and the time are left out on purpose.
+func (f heldCodec) WatchPart(site *flow.Site) codec.Codec[processor.Record[any, any]] {
+	return heldCodec{values: f.watched(site)}
+}
 
 func (f heldCodec) Format() string { return "record of " + formatOf(f.values) }
 

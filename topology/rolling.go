@@ -11,6 +11,7 @@ import (
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/intact"
 	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
 )
 
@@ -44,6 +45,7 @@ func PrecedingRecords(n int) Frame {
 // called a few times for each record, however long the frame is. All records of a key must be on one
 // partition. The state is kept in the topic <app>-<name>-changelog.
 func Rolling[K, V, R, Out any](s Stream[K, V], name string, frame Frame, values codec.Codec[V], aggregator Aggregator[V, R], f func(K, V, R) Out) Stream[K, Out] {
+	values = operator.OrDefault(values)
 	step := &plan.Step{Kind: "rolling", Name: name, Outputs: 1, Final: true, Shape: "unknown", Delays: true}
 	g := declare(step, s.input())
 	g.Fail(step, checkRolling(frame, s.traits), s.checkCountedOnce(), need(values != nil, "value codec"), intact.Storable(values), need(f != nil, "function"))

@@ -76,6 +76,25 @@ func TestRollingWaitsForPeersAndRefusesWhatIsLate(t *testing.T) {
 	r.expectDead("late")
 }
 
+func TestRollingAddsUpAgainWhenRemoveFails(t *testing.T) {
+	sum := topology.Accumulate(topology.Accumulator[int64, int64, int64]{
+		Add: func(sum, v int64) int64 { return sum + v }, Result: self,
+		Remove: func(sum, v int64) int64 {
+			if v == 2 || v == 16 {
+				panic("cannot")
+			}
+			return sum - v
+		},
+	})
+	r := newRig(t, chain(rolled(topology.Preceding(2*time.Second), sum)), topologytest.Chaos(1))
+	r.feed("a@1=1 a@2=2 a@3=4 a@4=8 a@5=16 a@6=32 a@20=64")
+	r.End()
+	r.expect("a=1 a=3 a=7 a=14 a=28 a=56 a=64")
+	if w := r.Warnings(); len(w) != 1 || w[0].Kind != "failed-remove" || r.StateEntries() > 0 {
+		t.Errorf("%d entries are left, and the warnings are %+v", r.StateEntries(), w)
+	}
+}
+
 func TestRollingRefusesWhatCannotWork(t *testing.T) {
 	count, minute := topology.Count[int64](), topology.Preceding(time.Minute)
 	for want, steps := range map[string]func(stream) stream{

@@ -39,7 +39,7 @@ func (s Stream[K, V]) To(topic Topic[K, V], options ...SinkOption) {
 	g := declare(step, s.input())
 	if g.Fail(step, topic.check(), checkKeyStyle(s.traits, sink.Keys)); !sink.Link {
 		if s.retracts {
-			checkTombstones(g, step)
+			checkTombstones(g, step, s.traits)
 		}
 		return
 	}

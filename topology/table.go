@@ -66,6 +66,7 @@ func FromTable[K, V any](b *Builder, name string, topic Topic[K, V], strategy wa
 // window's. The rows are in the topic <app>-<name>-changelog. A stream whose keys
 // are not known to be in place goes through <app>-<name>_input-repartition first.
 func ToTable[K, V any](s Stream[K, V], name string, values codec.Codec[V]) Table[K, V] {
+	values = operator.OrDefault(values)
 	if values != nil {
 		s = s.placeFor(name, "_input", values, true)
 	}
@@ -174,6 +175,7 @@ func (t Table[K, V]) Filter(keep func(K, V) bool) Table[K, V] {
 // [Table.Filter], its function is called again whenever the row is read or
 // replaced, and must give the same answer. The codec is for later steps.
 func MapTable[K, V, R any](t Table[K, V], values codec.Codec[R], f func(K, V) R) Table[K, R] {
+	values = operator.OrDefault(values)
 	mapped := derive(t, "map", f != nil, values, func(key K, value *V) *R { return new(f(key, *value)) })
 	mapped.changes.graph.Fail(mapped.changes.port.Step, need(values != nil, "value codec"))
 	return mapped

@@ -7,6 +7,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/aggregation"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/table"
 	"github.com/panestream/panestream/internal/topicio"
@@ -18,6 +19,7 @@ import (
 // <app>-<name>-changelog. A stream whose keys are not known to be in place goes
 // through <app>-<name>_input-repartition first, encoded by values.
 func AggregateTable[K, V, R any](s Stream[K, V], name string, values codec.Codec[V], aggregator Aggregator[V, R], results codec.Codec[R]) Table[K, R] {
+	values, results = operator.OrDefault(values), operator.OrDefault(results)
 	changes := then(s.placeFor(name, "_input", values, true), "upsert", true, func(out flow.Receiver[table.Change[V]]) flow.Receiver[V] {
 		return func(m *flow.Meta, value V) {
 			if m.Retraction {
@@ -36,6 +38,7 @@ func AggregateTable[K, V, R any](s Stream[K, V], name string, values codec.Codec
 // deleted. The changes go through <app>-<name>_input-repartition.
 func Regroup[K, V, NewK, R any](t Table[K, V], name string, key func(K, V) NewK, keys codec.Codec[NewK],
 	aggregator Aggregator[V, R], results codec.Codec[R]) Table[NewK, R] {
+	keys, results = operator.OrDefault(keys), operator.OrDefault(results)
 	keys = topicio.StreamKeys(t.changes.graph.KeyForm(), keys)
 	keyOf := table.KeyOf[V](func(dst []byte, m *flow.Meta, value V) []byte {
 		return flow.Encode(dst, keys, key(flow.Key(t.changes.keys, m), value), "key")

@@ -4,16 +4,17 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/processing"
 )
-
-const sharedTombstones finding.Kind = "shared-tombstones"
 
 // checkTombstones looks for results that share a key at a sink with retractions.
 // A retraction is written as a tombstone, which deletes whichever of them came last.
-func checkTombstones(g *plan.Graph, sink *plan.Step) {
+func checkTombstones(g *plan.Graph, sink *plan.Step, in traits) {
 	origins := retractionsInto(sink)
+	for _, o := range in.byHand { // only its run can tell whether a processor has several values for a key
+		o.slot.Tombstones = o.slot.Tombstones || slices.ContainsFunc(origins, func(from origin) bool { return from.step == o.step })
+	}
 	for _, o := range origins {
 		if o.step.Kind == "changes" && o.rekey != nil {
 			g.Fail(sink, fmt.Errorf("%s gives a table's changes new keys, so the tombstone of one row would delete the record of another with that key; "+
@@ -28,14 +29,12 @@ func checkTombstones(g *plan.Graph, sink *plan.Step) {
 			cause = "pass through " + o.rekey.Label()
 		case o.multiplier != nil:
 			cause = "pass through " + o.multiplier.Label()
-		case retractsByHand(o.step):
-			cause = "are a processor's own"
 		case o.step != origins[0].step:
 			cause = "are merged with those of " + origins[0].step.Label()
 		default:
 			continue
 		}
-		g.Warn(sink, sharedTombstones, fmt.Sprintf("the results and retractions of %s %s, so several may share a key, and the tombstone of one deletes "+
+		g.Warn(sink, processing.SharedTombstones, fmt.Sprintf("the results and retractions of %s %s, so several may share a key, and the tombstone of one deletes "+
 			"the record of another; aggregate them under the topic's key, write a link with AsLink, or leave the topic uncompacted "+
 			`and have its readers go by the header "retracted"`, o.step.Label(), cause))
 		return

@@ -22,27 +22,37 @@ type Destination[K, V any] delivery.Destination[processor.Record[K, V]]
 // rows wait in the topic <app>-<name>_rows-repartition, and the status gives the cause.
 func Write[K, V any](s Stream[K, V], name string, to Destination[K, V]) {
 	store, newEncoder, mistakes := delivery.Destination[processor.Record[K, V]](to).Parts()
-	encode := &plan.Step{Kind: "encode-rows", Outputs: 1, Build: func(site *flow.Site) flow.Operator {
-		encoder, pass := newEncoder(), passRow(site)
-		return flow.Operator{In: flow.In(func(m *flow.Meta, value V) {
+	encode := &plan.Step{Kind: "encode-rows", Outputs: 1}
+	encode.Build = func(site *flow.Site) flow.Operator {
+		encoder := newEncoder()
+		op, pass := passRows(site, encode, s.lateness)
+		op.In = flow.In(func(m *flow.Meta, value V) {
 			key, row, err := encoder(recordOf(s.keys, m, value))
 			pass(m, key, row, err)
-		})}
-	}}
+		})
+		return op
+	}
 	deliver(declare(encode, s.input()), encode, s.traits, name, store, mistakes)
 }
 
-// passRow leaves behind all that is known of a record, so that a row is never taken for a retraction, or for late.
-func passRow(site *flow.Site) func(m *flow.Meta, key, row []byte, err error) {
+// passRows leaves behind all that is known of a record, so that a row is never taken for a retraction, or for late.
+func passRows(site *flow.Site, encode *plan.Step, lateness int64) (op flow.Operator, pass func(m *flow.Meta, key, row []byte, err error)) {
+	var latest *delivery.Latest
+	if encode.Shape != "" {
+		latest = delivery.NewLatest(site, lateness)
+		op.Advance = latest.Advance
+	}
 	out, meta := flow.Out[[]byte](site, 0), flow.Meta{Tags: wire.Tags{Time: wire.MaxEventTime}}
-	return func(m *flow.Meta, key, row []byte, err error) {
+	return op, func(m *flow.Meta, key, row []byte, err error) {
 		if err != nil {
 			fault.Reject(wire.Unwritable, err)
 		}
 		if meta.Key = m.Key; key != nil {
 			meta.Key = key
 		}
-		out(&meta, row)
+		if latest == nil || latest.Admits(m, key) {
+			out(&meta, row)
+		}
 	}
 }
 
@@ -61,11 +71,14 @@ func deliver(g *plan.Graph, encode *plan.Step, in traits, name string, store del
 	var keyed bool
 	step.Detail, keyed = store.Describe()
 	rows.port.Step.Writer.InOrder = keyed
+	if keyed && in.panes && !in.global && !in.changes && (in.retracts || in.repeats != "") {
+		encode.Name, encode.Shape = name+"_windows", delivery.LatestShape
+	}
 	switch {
 	case in.retracts && !keyed:
 		g.Fail(step, fmt.Errorf("its input has retractions, and %s has no key by which to delete a row; "+
 			"declare the key's columns, or have the step before it emit once", step.Detail))
 	case in.retracts:
-		checkTombstones(g, step)
+		checkTombstones(g, step, in)
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
@@ -131,10 +132,12 @@ func (f *frames) trim(key []byte, time int64) (done bool) {
 		default:
 			return true
 		}
-		f.site.Must(func() {
+		if why := f.site.Attempt(func() {
 			k, _ := f.edit(key)
 			work(k)
-		})
+		}); why != nil {
+			f.addUpAgain(key, why.Err)
+		}
 		if f.site.Pool.Full() {
 			return false
 		}
@@ -160,6 +163,33 @@ func (f *frames) pop(k *frame) {
 	}
 	f.queues.Delete(nil, f.nameOf(k, k.head))
 	k.head++
+}
+
+const failedRemove finding.Kind = "failed-remove"
+
+// addUpAgain drops a record that could not be removed, by adding all the others anew. That
+// record has had its result, so there is nothing to set aside. Frames that merge have no values to add.
+func (f *frames) addUpAgain(key []byte, cause error) {
+	if !f.agg.Removes {
+		fault.Halt(cause)
+	}
+	spent := f.keys.Get(nil, key).acc
+	f.site.Must(func() {
+		k, _ := f.edit(key)
+		f.queues.Delete(nil, f.nameOf(k, k.head))
+		k.head, k.newer, k.acc = k.head+1, k.newer+1, f.agg.New()
+		for n := k.head; n < k.tail; n++ {
+			q := f.at(k, n)
+			f.load(q.data)
+			f.agg.Time = q.time
+			k.acc.Add(false)
+		}
+	})
+	spent.release()
+	f.site.Warn(failedRemove, f.site.Name, func() string {
+		return fmt.Sprintf("step %q could not remove a value from a frame, and added up the rest again, which is right but slow; "+
+			"have the aggregator's Remove take whatever its Add has taken", f.site.Name)
+	})
 }
 
 // turn moves one record from the newer stack to the older.

@@ -20,7 +20,7 @@ func drawRetractingProcessor(s *scenario) {
 	}
 	s.yield(st, traits{retracts: true, changes: true, tardy: in.tardy, global: in.global}, out, func(r *run) liveStream {
 		p := processor.New[string, int64]()
-		total, totals := processor.NewValue(p, "total", codec.Int64), processor.NewRetractingOutput[int64](p, "totals")
+		total, totals := processor.NewValue(p, "total", codec.Int64), processor.NewRetractingOutput(p, "totals", codec.Int64)
 		p.OnRecord(func(c *processor.Context, in liveRecord) error {
 			old, ok := total.Get(c)
 			if ok {

@@ -49,6 +49,10 @@ type Slot struct {
 	Connect func(site *flow.Site, port int) any
 	// Retracts is set for an output that may have retractions.
 	Retracts bool
+	// Screen sees each value of such an output first, and may reject it.
+	Screen func(m *Machine, meta *flow.Meta, value any)
+	// Tombstones is set if its retractions reach a sink that deletes by key.
+	Tombstones bool
 	// Topic and Graph are a global table's.
 	Topic string
 	Graph *plan.Graph

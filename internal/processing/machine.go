@@ -188,7 +188,9 @@ func Emit[V any](m *Machine, output *Slot, value V, adjust func(*flow.Meta)) {
 	if adjust != nil {
 		adjust(&meta)
 	}
-	m.check(&meta, output.Retracts)
+	if m.check(&meta, output.Retracts); output.Screen != nil {
+		output.Screen(m, &meta, value)
+	}
 	out, _ := m.outputs[output.index].(flow.Receiver[V]) // the handle's type sees to it
 	m.owed = append(m.owed, func() { out(&meta, value) })
 }

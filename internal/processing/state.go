@@ -182,8 +182,10 @@ func Encode[T any](s *State, c codec.Codec[T], v T) []byte {
 func EncodeValue[T any](s *State, c codec.Codec[T], v T) []byte {
 	watched, ok := s.watched.(codec.Codec[T])
 	if !ok {
-		if _, partial := c.(interface{ KeepsPart() }); partial {
-			watched = c
+		if part, ok := c.(interface {
+			WatchPart(*flow.Site) codec.Codec[T]
+		}); ok { // it leaves the rest out on purpose
+			watched = part.WatchPart(s.m.site)
 		} else {
 			watched = flow.Watched(s.m.site, c)
 		}

@@ -6,8 +6,8 @@ import (
 )
 
 func FuzzAttempts(f *testing.F) {
-	stored := []byte{20, 1, 2, 6, 0, 4, 2}
-	if got, err := (attemptsCodec{}).Decode(stored); err != nil || !reflect.DeepEqual(got, []attempt{{10, true, []taken{{3, 0}, {5, 1}}}}) {
+	stored := []byte{20, 1, 2, 6, 4, 0, 2, 2, 2}
+	if got, err := (attemptsCodec{}).Decode(stored); err != nil || !reflect.DeepEqual(got, []attempt{{10, true, []taken{{span{3, 5}, 0}, {span{6, 7}, 1}}}}) {
 		f.Fatalf("the stored form reads as %v, %v", got, err)
 	}
 	f.Add(stored)

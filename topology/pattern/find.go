@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/topology"
 )
 
@@ -27,7 +28,10 @@ type Event[V any] struct {
 }
 
 // Found is a pattern in its place. Use either of its streams, or both.
-type Found[K, V any] struct{ all topology.Stream[K, Match[V]] }
+type Found[K, V any] struct {
+	all      topology.Stream[K, Match[V]]
+	timeOuts *bool // whether they are used
+}
 
 // Find looks for a pattern among each key's records, which must be on one partition.
 // They are first sorted as by [topology.ReorderBy], so one that is behind the watermark is a
@@ -35,8 +39,9 @@ type Found[K, V any] struct{ all topology.Stream[K, Match[V]] }
 // counts as never having come. The state is kept in the topics <app>-<name>-changelog
 // and <app>-<name>_order-changelog.
 func Find[K, V any](s topology.Stream[K, V], name string, values codec.Codec[V], p Pattern[V]) Found[K, V] {
+	values = operator.OrDefault(values)
 	m := newMatcher[K](p, values)
-	return Found[K, V]{topology.Output(topology.Process(topology.ReorderBy(s, name+"_order", values, p.number), name, m.processor), m.out)}
+	return Found[K, V]{topology.Output(topology.Process(topology.ReorderBy(s, name+"_order", values, p.number), name, m.processor), m.out), &m.reportsTimeOuts}
 }
 
 // Matches returns the attempts that succeed. Each has the event time and headers of the
@@ -47,5 +52,8 @@ func (f Found[K, V]) Matches() topology.Stream[K, Match[V]] {
 
 // TimedOut returns the attempts that were incomplete at their limits, with those times. They may share records.
 func (f Found[K, V]) TimedOut() topology.Stream[K, Match[V]] {
+	if f.timeOuts != nil {
+		*f.timeOuts = true
+	}
 	return f.all.Filter(func(_ K, m Match[V]) bool { return m.TimedOut })
 }

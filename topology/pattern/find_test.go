@@ -230,11 +230,12 @@ func TestWhatBecomesOfRecords(t *testing.T) {
 		values       []int64 // one each millisecond
 		want, letter string
 	}{
-		"one answer each": {pattern.Within(limit, one, two), []int64{1, 1, 2}, "2 false 0:1@0 1:2@2; 11 true 0:1@1", ""},
-		"absence":         {pattern.Within(limit, one, pattern.Not(equals(2))), []int64{1, 2, 1}, "12 false 0:1@2", ""},
-		"at the limit":    {pattern.Within(2*time.Millisecond, one, two), []int64{1, 0, 2}, "2 true 0:1@0", ""},
-		"too many":        {pattern.Within(limit, one.AtLeast(1), two).MaxHeld(3), []int64{1, 1, 1, 2}, "3 false 0:1@0 0:1@1 1:2@3", "raise MaxHeld"},
-		"a panic":         {pattern.Within(limit, one, pattern.Is(func(v int64) bool { return 2/v == 1 }).Adjacent()), []int64{1, 0, 2}, "2 false 0:1@0 1:2@2", "divide by zero"},
+		"one answer each":  {pattern.Within(limit, one, two), []int64{1, 1, 2}, "2 false 0:1@0 1:2@2; 11 true 0:1@1", ""},
+		"absence":          {pattern.Within(limit, one, pattern.Not(equals(2))), []int64{1, 2, 1}, "12 false 0:1@2", ""},
+		"at the limit":     {pattern.Within(2*time.Millisecond, one, two), []int64{1, 0, 2}, "2 true 0:1@0", ""},
+		"too many":         {pattern.Within(limit, one.AtLeast(1), two).MaxHeld(3), []int64{1, 1, 1, 1, 2}, "4 false 0:1@0 0:1@1 0:1@2 1:2@4", "raise MaxHeld"},
+		"too many to show": {pattern.Within(limit, one.AtLeast(1), two.If(func(int64, []pattern.Event[int64]) bool { return true })).MaxHeld(3), []int64{1, 1, 1, 2}, "3 false 0:1@0 0:1@1 1:2@3", "raise MaxHeld"},
+		"a panic":          {pattern.Within(limit, one, pattern.Is(func(v int64) bool { return 2/v == 1 }).Adjacent()), []int64{1, 0, 2}, "2 false 0:1@0 1:2@2", "divide by zero"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			d := topologytest.New(t, build(c.pattern))
@@ -255,6 +256,20 @@ func TestWhatBecomesOfRecords(t *testing.T) {
 				t.Errorf("got %q, want %q", got, c.want)
 			}
 		})
+	}
+}
+
+func TestABurstCountsEachRecordOnce(t *testing.T) {
+	const burst = 1000
+	d := topologytest.New(t, build(pattern.Within(time.Minute, pattern.Is(equals(1)).AtLeast(3), pattern.Is(equals(2))).MaxHeld(burst)))
+	d.Together(func() {
+		for i := range int64(burst + 1) {
+			topologytest.NewInput(d, numbers).Send("a", 1+i/burst, time.UnixMilli(i))
+		}
+	})
+	d.End()
+	if out := topologytest.NewOutput(d, results).Read(); len(out) != 1 || len(out[0].Value.Events) != burst+1 || len(d.DeadLetters()) > 0 {
+		t.Fatalf("%d results, or a short one, or dead letters", len(out))
 	}
 }
 

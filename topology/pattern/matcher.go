@@ -2,7 +2,6 @@ package pattern
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -24,6 +23,8 @@ type matcher[K, V any] struct {
 	records   processor.Map[int64, held[V]]
 	limit     processor.Timer // set for the oldest attempt
 	out       processor.Output[Match[V]]
+
+	reportsTimeOuts bool
 }
 
 func newMatcher[K, V any](pattern Pattern[V], values codec.Codec[V]) *matcher[K, V] {
@@ -60,25 +61,42 @@ func (m *matcher[K, V]) receive(c *processor.Context, r processor.Record[K, V]) 
 	}
 	t, id := m.begin(c), int64(0)
 	for _, a := range t.before {
-		id = max(id, a.taken[len(a.taken)-1].id+1)
+		id = max(id, a.taken[len(a.taken)-1].end)
 	}
 	t.decoded[id] = held[V]{r.Time.UnixMilli(), r.Value}
 	after, match := t.offer(id, false, t.before)
 	if match != nil {
 		t.emit(*match, false)
-		used, _ := idsOf(*match)
+		used := idsOf(*match)
 		after, _ = t.offer(id, true, slices.DeleteFunc(slices.Clone(t.before), func(a attempt) bool { return a.holdsAny(used) }))
 	}
-	ids, count := idsOf(after...)
-	if ids[id] {
-		if count > m.most {
+	kept := idsOf(after...)
+	if kept.overlap(span{id, id + 1}) {
+		if count := m.load(after, kept); count > m.most {
 			return fmt.Errorf("with this record its key's %d partial matches would hold %d records, past the limit of %d; "+
 				"shorten the time limit, narrow the first step, or raise MaxHeld", len(after), count, m.most)
 		}
 		m.records.Set(c, id, t.decoded[id])
 	}
-	t.save(after, ids)
+	t.save(after, kept)
 	return nil
+}
+
+// load is what MaxHeld bounds. The work for a record is in proportion to it.
+func (m *matcher[K, V]) load(attempts []attempt, kept ids) int {
+	var records, runs, shown int
+	for _, s := range kept {
+		records += int(s.end - s.first)
+	}
+	for _, a := range attempts {
+		for _, t := range a.taken {
+			runs, shown = runs+1, shown+int(t.end-t.first)
+		}
+	}
+	if slices.ContainsFunc(m.steps, func(s Step[V]) bool { return s.given != nil }) {
+		return shown
+	}
+	return max(records, runs)
 }
 
 // offer shows a record to the attempts, and returns the first that it completes, or else all
@@ -154,14 +172,15 @@ func (m *matcher[K, V]) expire(c *processor.Context, _ K, at time.Time) error {
 		oldest := after[0]
 		step, count := oldest.place()
 		matches := count >= m.steps[step].count && m.after(step) == len(m.steps)
-		t.emit(oldest, !matches)
+		if matches || m.reportsTimeOuts {
+			t.emit(oldest, !matches)
+		}
 		if after = after[1:]; matches {
-			used, _ := idsOf(oldest)
+			used := idsOf(oldest)
 			after = slices.DeleteFunc(after, func(a attempt) bool { return a.holdsAny(used) })
 		}
 	}
-	ids, _ := idsOf(after...)
-	t.save(after, ids)
+	t.save(after, idsOf(after...))
 	return nil
 }
 
@@ -169,26 +188,25 @@ func (t turn[K, V]) emit(a attempt, timedOut bool) {
 	t.out.Emit(t.c, Match[V]{Events: t.events(a), TimedOut: timedOut})
 }
 
-func (t turn[K, V]) events(a attempt) []Event[V] {
-	events := make([]Event[V], len(a.taken))
-	for i, took := range a.taken {
-		record, ok := t.decoded[took.id]
-		if !ok {
-			if record, ok = t.records.Get(t.c, took.id); !ok {
-				fault.Halt(fmt.Errorf("%w: a record of a partial match is missing", wire.ErrCorrupt))
+func (t turn[K, V]) events(a attempt) (events []Event[V]) {
+	for _, took := range a.taken {
+		for id := took.first; id < took.end; id++ {
+			record, ok := t.decoded[id]
+			if !ok {
+				if record, ok = t.records.Get(t.c, id); !ok {
+					fault.Halt(fmt.Errorf("%w: a record of a partial match is missing", wire.ErrCorrupt))
+				}
+				t.decoded[id] = record
 			}
-			t.decoded[took.id] = record
+			events = append(events, Event[V]{Step: took.step, Time: time.UnixMilli(record.time).UTC(), Value: record.value})
 		}
-		events[i] = Event[V]{Step: took.step, Time: time.UnixMilli(record.time).UTC(), Value: record.value}
 	}
 	return events
 }
 
 // save stores the attempts that go on, and deletes the records that are not among theirs.
-func (t turn[K, V]) save(after []attempt, ids map[int64]bool) {
-	had, _ := idsOf(t.before...)
-	maps.DeleteFunc(had, func(id int64, _ bool) bool { return ids[id] })
-	for _, id := range slices.Sorted(maps.Keys(had)) {
+func (t turn[K, V]) save(after []attempt, kept ids) {
+	for _, id := range idsOf(t.before...).without(kept) {
 		t.records.Delete(t.c, id)
 	}
 	was, is := t.before[:min(1, len(t.before))], after[:min(1, len(after))]

@@ -86,8 +86,9 @@ func (p Pattern[V]) TiesBy(number func(V) int64) Pattern[V] {
 	return p
 }
 
-// MaxHeld bounds the records in one key's attempts, each counted once for every attempt
-// that holds it. The default is 10,000. A record that would go past the bound is a dead letter.
+// MaxHeld bounds the records in one key's attempts, and their runs of consecutive records. In a
+// pattern with [Step.If], a record counts once for every attempt that holds it. The default is
+// 10,000. A record that would go past the bound is a dead letter.
 func (p Pattern[V]) MaxHeld(records int) Pattern[V] {
 	p.most = records
 	return p
