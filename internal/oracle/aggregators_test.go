@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
+	"math"
 	"math/big"
 	"slices"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/topology"
+	"github.com/panestream/panestream/topology/sketch"
 )
 
 type liveAggregator = topology.Aggregator[int64, int64]
@@ -68,6 +70,9 @@ func (s *scenario) drawAggregator(st *step, n needs) aggregator {
 		choices = append(choices, fold, fold, fold)
 	}
 	if !s.pinned {
+		if choices = append(choices, greatestEven); !n.removes {
+			choices = append(choices, oneOf(s, sketches...))
+		}
 		choices = append(choices, s.drawOrdered(f), s.drawCombined(f, choices))
 	}
 	a := oneOf(s, choices...)
@@ -78,6 +83,43 @@ func (s *scenario) drawAggregator(st *step, n needs) aggregator {
 		st.note("commutative")
 	}
 	return a
+}
+
+var greatestEven = aggregator{
+	kind: "Only",
+	result: func(vs []int64) int64 {
+		if evens := slices.DeleteFunc(slices.Clone(vs), func(v int64) bool { return v%2 != 0 }); len(evens) > 0 {
+			return slices.Max(evens)
+		}
+		return 0
+	},
+	live: func(*run) liveAggregator {
+		return topology.Only(func(v int64) bool { return v%2 == 0 }, topology.Max(func(v int64) int64 { return v }))
+	},
+}
+
+// coarse leaves so few numbers, so far apart, that a sketch's answer is exact once it is rounded.
+func coarse(v int64) int64 { return 1 + v&15 }
+
+func coarsely(vs []int64) (sorted []int64) {
+	for _, v := range vs {
+		sorted = append(sorted, coarse(v))
+	}
+	slices.Sort(sorted)
+	return sorted
+}
+
+var sketches = []aggregator{
+	{
+		kind: "sketch.CountDistinct", result: func(vs []int64) int64 { return int64(len(slices.Compact(coarsely(vs)))) },
+		live: func(*run) liveAggregator { return sketch.CountDistinct(coarse) },
+	},
+	{
+		kind: "sketch.Quantile", result: func(vs []int64) int64 { return coarsely(vs)[(len(vs)-1)/2] },
+		live: func(*run) liveAggregator {
+			return topology.Combine(topology.Field("median", sketch.Quantile(0.5, coarse), func(to *int64, x float64) { *to = int64(math.Round(x)) }))
+		},
+	},
 }
 
 // tallying counts each value in a map, and fails after it has changed that.

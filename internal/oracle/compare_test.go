@@ -14,7 +14,7 @@ func (r *run) compare() (wrong string) {
 	unsure := r.unsureSteps()
 	for _, st := range r.steps {
 		if st.sunk && !unsure[st] {
-			if wrong := r.compareResults(st); wrong != "" {
+			if wrong := cmp.Or(r.compareResults(st), r.compareStore(st)); wrong != "" {
 				return wrong + r.listLetters()
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/topology"
 )
 
@@ -55,6 +56,7 @@ func drawJoin(s *scenario) {
 		after = -after
 	}
 	match := topology.Within(millis(before), millis(after), codec.Int64, codec.Int64)
+	eager := false // it emits records alone, and retracts that
 	if s.chance(3) {
 		st.is("SameWindow")
 		g := s.drawGrid(st)
@@ -67,8 +69,11 @@ func drawJoin(s *scenario) {
 			return copies
 		}
 		lefts, rights, before, after, match = spread(lefts), spread(rights), 0, 0, topology.SameWindow(g.kind(), codec.Int64, codec.Int64)
-	} else if kind == inner && before > 0 && (before+after)%4 == 2 {
+	} else if (kind == inner || !s.pinned) && before > 0 && (before+after)%4 == 2 {
 		st.is("WhileAlive")
+		if eager = kind != inner; eager {
+			st.is("WhileAlive without a partner")
+		}
 		st.note("for %d", before+1)
 		after, match = before, topology.WhileAlive(millis(before+1), codec.Int64, codec.Int64)
 	} else {
@@ -94,6 +99,7 @@ func drawJoin(s *scenario) {
 		}
 	}
 	t := a.merge(b.traits)
+	t.retracts, st.transient = t.retracts || eager, st.transient || eager
 	if t.stamped = false; t.tardy {
 		match, t.retracts = match.AllowedLateness(patience), t.retracts || kind != inner
 	}
@@ -268,14 +274,36 @@ func drawLookupGlobal(s *scenario) {
 		}
 		out = f.joined(out, kind, r, &r.value, row)
 	}
-	s.yield(st, in.traits, out, func(r *run) liveStream {
+	traits, byHand := in.traits, !s.pinned && s.chance(2)
+	if byHand {
+		st.is("ReadGlobal")
+		traits.stamped, traits.sorted = false, false
+	}
+	s.yield(st, traits, out, func(r *run) liveStream {
 		for _, row := range log {
 			r.preloads = append(r.preloads, send{st.name, row})
 		}
 		t := topology.FromGlobal(r.builder, topicOf(st.name))
-		if kind == inner {
+		if byHand {
+			return joiner{f, r}.readGlobal(r.streams[in.step], t, kind)
+		} else if kind == inner {
 			return topology.LookupGlobal(r.streams[in.step], t, f.foreignKey, joiner{f, r}.inner)
 		}
 		return topology.LeftLookupGlobal(r.streams[in.step], t, f.foreignKey, joiner{f, r}.left)
 	})
+}
+
+func (j joiner) readGlobal(in liveStream, t topology.GlobalTable[string, int64], kind side) liveStream {
+	p := processor.New[string, int64]()
+	rowOf, out := topology.ReadGlobal(p, t), processor.NewOutput[int64](p, "joined")
+	p.OnRecord(func(c *processor.Context, r liveRecord) error {
+		key, refers := j.f.foreignKey(r.Key, r.Value)
+		if row, found := rowOf(c, key); refers && found {
+			out.Emit(c, j.inner(r.Key, r.Value, row))
+		} else if kind == left {
+			out.Emit(c, j.left(r.Key, r.Value, nil))
+		}
+		return nil
+	})
+	return topology.Output(topology.Process(in, j.f.step.name, p), out)
 }

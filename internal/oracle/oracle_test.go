@@ -78,7 +78,9 @@ func reduced(seed uint64, st style, wrong string) string {
 func TestEveryKindOfStepIsDrawn(t *testing.T) {
 	drawn := map[string]bool{}
 	for seed := range uint64(500) {
-		for _, st := range newScenario(1+seed, reduction{}).steps {
+		s := newScenario(1+seed, reduction{})
+		for _, st := range s.steps {
+			drawn["Write"] = drawn["Write"] || s.writes(st)
 			for _, kind := range st.kinds {
 				drawn[kind] = true
 			}
@@ -90,6 +92,7 @@ func TestEveryKindOfStepIsDrawn(t *testing.T) {
 		"FromTable,ToTable,InLogOrder,TTL,AggregateTable,FilterTable,MapTable,Regroup,Updates,Changes," +
 		"Join,LeftJoin,OuterJoin,Within,WhileAlive,SameWindow,JoinTables,LeftJoinTables,OuterJoinTables,JoinByForeignKey,LeftJoinByForeignKey," +
 		"Lookup,LeftLookup,JoinAsOf,LeftJoinAsOf,LookupGlobal,LeftLookupGlobal," +
+		"First,Last,Days with an offset,Only,sketch.CountDistinct,sketch.Quantile,MapRecord,ReadGlobal,WhileAlive without a partner,Write," +
 		"Pattern,ReorderBy,Process with retractions,Reorder,Deduplicate,Process with state,Process with timers,Process in order of time"
 	for kind := range strings.SplitSeq(kinds, ",") {
 		if !drawn[kind] {

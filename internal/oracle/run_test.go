@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/deliverytest"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/topology/topologytest"
 )
@@ -46,6 +47,7 @@ type run struct {
 	builder  *topology.Builder
 	streams  map[*step]liveStream
 	tables   map[*step]liveTable
+	stores   map[*step]*deliverytest.Store
 	preloads []send
 
 	driver  *topologytest.Driver
@@ -75,6 +77,7 @@ func check(s *scenario, st style) (wrong string) {
 }
 
 func (r *run) start() {
+	r.stores = map[*step]*deliverytest.Store{}
 	for _, st := range r.steps {
 		switch st.declare(r); {
 		case !st.sunk:
@@ -85,6 +88,9 @@ func (r *run) start() {
 				Changes().To(topicOf(st.name + "-out"))
 		default:
 			r.streams[st].To(topicOf(st.name + "-out"))
+		}
+		if r.writes(st) {
+			r.write(st)
 		}
 	}
 	options := []topologytest.Option{topologytest.Partitions(r.style.Partitions), topologytest.Memory(r.style.Memory)}

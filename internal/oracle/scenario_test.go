@@ -109,7 +109,8 @@ func (s *scenario) draws() []func(*scenario) {
 	if s.pinned {
 		return draws
 	}
-	return append(slices.Clip(draws), drawPattern, drawRetractingProcessor, drawReorderBy, drawSeries, drawCappedSessions, drawRolling, drawRolling, drawRank, drawRankTable)
+	return append(slices.Clip(draws), drawPattern, drawRetractingProcessor, drawReorderBy, drawSeries, drawCappedSessions, drawRolling, drawRolling, drawRank, drawRankTable,
+		drawEnds, drawMapRecord)
 }
 
 // A reduction leaves parts of a scenario out, to make a failure easier to read.
@@ -201,6 +202,9 @@ func (s *scenario) String() string {
 		}
 		if st.sunk {
 			b.WriteString(" -> sink")
+		}
+		if s.writes(st) {
+			b.WriteString(" and store")
 		}
 		b.WriteString("\n")
 	}

@@ -42,6 +42,18 @@ func drawMap(s *scenario) {
 	})
 }
 
+func drawMapRecord(s *scenario) {
+	in := s.pickStream(func(in *stream) bool { return in.timed && !in.retracts })
+	st, f := s.addFallible("MapRecord", in.step)
+	out := each(f.survivors(in.records), func(r record) record { return r.with(f.compute(r.key, r.value, r.time)) })
+	s.yield(st, in.traits, out, func(r *run) liveStream {
+		return topology.MapRecord(r.streams[in.step], func(in liveRecord) int64 {
+			f.check(r, in.Key, in.Value)
+			return f.compute(in.Key, in.Value, offset(in.Time))
+		})
+	})
+}
+
 func drawFlatMap(s *scenario) {
 	in := s.pickStream(nil)
 	st, f := s.addFallible("FlatMap", in.step)

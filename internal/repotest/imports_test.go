@@ -32,7 +32,7 @@ var layers = [][]string{
 }
 
 // testSupport is for tests and programs. The library never imports it.
-var testSupport = []string{"embedded", "internal/kafkatest", "internal/postgrestest", "internal/formattest", "internal/flow/flowtest"}
+var testSupport = []string{"embedded", "internal/kafkatest", "internal/postgrestest", "internal/deliverytest", "internal/formattest", "internal/flow/flowtest"}
 
 // layer returns the index of the longest entry that holds dir, or -1.
 func layer(dir string) int {
