@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/deliverytest"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/watermark"
@@ -29,6 +30,7 @@ type workload struct {
 	inputs                  []input // committed and good
 	bad                     []string
 	poison                  []input // those of bad that decode
+	outside                 *deliverytest.Store
 }
 
 type input struct {
@@ -72,7 +74,8 @@ func (w *world) build() *topology.Builder {
 		return n
 	})
 	source.To(w.sink("copy"))
-	if !w.merging && !w.fixed {
+	if w.hasEveryday() {
+		w.buildEveryday(b, source)
 		return b
 	}
 	groups := topology.Rekey(source, "groups", groupOf, codec.String, numbers)
