@@ -53,7 +53,7 @@ func drawEnds(s *scenario) {
 		options[0] = window.Retracting
 	}
 	if in.tardy {
-		options = append(options, window.AllowedLateness(patience))
+		options = append(options, window.AllowedLateness(st.patience))
 	}
 	s.yield(st, traits{timed: true, retracts: retracts, tardy: in.tardy}, panes, func(r *run) liveStream {
 		return topology.Aggregate(topology.Window(r.streams[in.step], kind, options...), st.name, aggregator)

@@ -101,7 +101,7 @@ func drawJoin(s *scenario) {
 	t := a.merge(b.traits)
 	t.retracts, st.transient = t.retracts || eager, st.transient || eager
 	if t.stamped = false; t.tardy {
-		match, t.retracts = match.AllowedLateness(patience), t.retracts || kind != inner
+		match, t.retracts = match.AllowedLateness(st.patience), t.retracts || kind != inner
 	}
 	s.yield(st, t, out, func(r *run) liveStream {
 		switch j := (joiner{f, r}); kind {

@@ -45,7 +45,7 @@ func drawRank(s *scenario) {
 		options[0] = window.Retracting
 	}
 	if in.tardy {
-		options = append(options, window.AllowedLateness(patience))
+		options = append(options, window.AllowedLateness(st.patience))
 	}
 	if early {
 		options = append(options, window.When(window.AtWatermark().Early(window.AfterCount(2))))

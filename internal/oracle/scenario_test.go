@@ -49,6 +49,8 @@ type step struct {
 	inputs  []*step
 	declare func(*run)
 	used    bool
+	// patience keeps a window or a join open for what is sent back. It grows from step to step, since a join can add to it.
+	patience time.Duration
 
 	fault   fault
 	letters []string
@@ -155,7 +157,7 @@ func (s *scenario) pickStream(fits func(*stream) bool) *stream {
 }
 
 func (s *scenario) add(kind string, inputs ...*step) *step {
-	st := &step{name: fmt.Sprint("n", len(s.steps)), kinds: []string{kind}, inputs: inputs}
+	st := &step{name: fmt.Sprint("n", len(s.steps)), kinds: []string{kind}, inputs: inputs, patience: time.Hour + time.Duration(len(s.steps))*time.Minute}
 	st.fault = fault{step: st, mode: s.mode, salt: s.Int64N(1000), values: s.values}
 	for _, in := range inputs {
 		in.used = true

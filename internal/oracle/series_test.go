@@ -57,7 +57,7 @@ func drawSeries(s *scenario) {
 		options[0] = window.Retracting
 	}
 	if tardy {
-		options = append(options, window.AllowedLateness(patience))
+		options = append(options, window.AllowedLateness(st.patience))
 	}
 	if early {
 		st.is("AfterCount")

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/topology"
@@ -85,9 +84,6 @@ func sessionPanes(records []record, gap int64, a aggregator, f *fault) (panes []
 	return panes
 }
 
-// patience keeps a window or a join open for what is sent back.
-const patience = time.Hour
-
 func drawWindow(s *scenario) {
 	in := s.pickStream(nil)
 	st, f := s.addFallible("Window", in.step)
@@ -137,7 +133,7 @@ func drawWindow(s *scenario) {
 		options[0] = window.Retracting
 	}
 	if tardy && !global {
-		options = append(options, window.AllowedLateness(patience))
+		options = append(options, window.AllowedLateness(st.patience))
 	}
 	if early != "" {
 		st.is(early)

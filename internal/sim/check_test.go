@@ -140,7 +140,7 @@ func (w *world) expectPanes(name string, want map[cell]int64) error {
 // checkCommitted fails a write to the disk of something that Kafka has not committed.
 func (p *process) checkCommitted(c change) {
 	for _, put := range c.puts {
-		put.Partition.Index = max(put.Partition.Index, 0) // a global table is the copy of its topic's one partition
+		put.Index = max(put.Index, 0) // a global table is the copy of its topic's one partition
 		mark, marked := c.marks[put.Partition]
 		l := p.log(put.Partition)
 		if !marked || slices.ContainsFunc(l.open, func(s span) bool { return s.first < mark.Offset && s.txn.outcome == undecided }) {
