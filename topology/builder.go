@@ -84,14 +84,14 @@ type traits struct {
 	cumulates bool   // it has panes of windows that share their start
 	ordered   bool   // its records come in order of event time
 
-	byHand []handOutput // the retracting outputs of processors that lie upstream
+	byHand *[]handOutput // the retracting outputs of processors upstream; a pointer keeps streams comparable
 }
 
 func (t traits) merge(other traits) traits {
 	return traits{
 		retracts: t.retracts || other.retracts, repeats: max(t.repeats, other.repeats), global: t.global || other.global,
 		lateness: max(t.lateness, other.lateness), changes: t.changes || other.changes, placed: t.placed && other.placed,
-		panes: t.panes || other.panes, cumulates: t.cumulates || other.cumulates, byHand: slices.Concat(t.byHand, other.byHand),
+		panes: t.panes || other.panes, cumulates: t.cumulates || other.cumulates, byHand: new(slices.Concat(t.handOutputs(), other.handOutputs())),
 	}
 }
 

@@ -84,7 +84,7 @@ func Output[K, R any](p Processed[K], output processor.Output[R]) Stream[K, R] {
 	slot := processing.Port(output).Slot()
 	step := p.outputs[slot]
 	if step != nil && slot.Retracts {
-		p.traits.retracts, p.traits.changes, p.traits.byHand = true, true, []handOutput{{step, slot}}
+		p.traits.retracts, p.traits.changes, p.traits.byHand = true, true, &[]handOutput{{step, slot}}
 	}
 	if step == nil && p.step != nil {
 		p.graph.Fail(p.step, errors.New("Output is given an output that it does not have; declare it on this processor, before Process"))
@@ -97,6 +97,13 @@ func Output[K, R any](p Processed[K], output processor.Output[R]) Stream[K, R] {
 type handOutput struct {
 	step *plan.Step
 	slot *processing.Slot
+}
+
+func (t traits) handOutputs() []handOutput {
+	if t.byHand == nil {
+		return nil
+	}
+	return *t.byHand
 }
 
 // retractsByHand reports whether a step is a processor's retracting output.

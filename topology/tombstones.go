@@ -12,7 +12,7 @@ import (
 // A retraction is written as a tombstone, which deletes whichever of them came last.
 func checkTombstones(g *plan.Graph, sink *plan.Step, in traits) {
 	origins := retractionsInto(sink)
-	for _, o := range in.byHand { // only its run can tell whether a processor has several values for a key
+	for _, o := range in.handOutputs() { // only its run can tell whether a processor has several values for a key
 		o.slot.Tombstones = o.slot.Tombstones || slices.ContainsFunc(origins, func(from origin) bool { return from.step == o.step })
 	}
 	for _, o := range origins {

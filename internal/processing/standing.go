@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"slices"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/finding"
@@ -46,7 +47,7 @@ type standing struct {
 
 func (s standing) note(retraction bool, value []byte, respell func([]byte) []byte) {
 	digest := sha256.Sum256(value)
-	id := append(s.window[:len(s.window):len(s.window)], digest[:16]...)
+	id := slices.Concat(s.window, digest[:16])
 	if !retraction {
 		s.count(id, value, 1)
 		s.count(s.window, nil, 1)
