@@ -4,6 +4,8 @@
 // and transactions, and keeps everything in memory. It is franz-go's kfake, not
 // Apache Kafka: it never compacts or expires a topic, checks no credentials, and
 // accepts some requests that Kafka refuses. Do not use it in production.
+//
+// The program cmd/localbroker runs it as a process of its own.
 package embedded
 
 import (
