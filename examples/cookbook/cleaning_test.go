@@ -1,7 +1,6 @@
 package cookbook_test
 
 import (
-	"fmt"
 	"strconv"
 	"time"
 
@@ -36,9 +35,6 @@ func Example_badRecords() {
 	send(d, raw, "09:00:00", "pump", "n/a")
 	send(d, raw, "09:00:10", "pump", "42")
 	show(d, readings)
-	for _, letter := range d.DeadLetters() {
-		fmt.Printf("set aside as %s: %s\n", letter.Reason, letter.Value)
-	}
 	// Output:
 	// pump: 42
 	// set aside as step-failed: n/a

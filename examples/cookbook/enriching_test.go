@@ -41,6 +41,8 @@ func Example_databaseTable() {
 	change := `{"op":"c","after":{"id":7,"name":"Ana"},"source":{"table":"customers","ts_ms":1736150400000}}`
 	topologytest.NewInput(d, customers).SendBytes([]byte(`{"id":7}`), []byte(change), at("08:00:00"))
 	send(d, orders, "09:00:00", "web", Order{ID: 1001, Customer: 7})
+	topologytest.NewInput(d, customers).SendBytes([]byte(`{"id":7}`), nil, at("10:00:00")) // Ana is deleted
+	send(d, orders, "11:00:00", "web", Order{ID: 1002, Customer: 7})
 	show(d, labels)
 	// Output:
 	// {7}: order 1001 goes to Ana

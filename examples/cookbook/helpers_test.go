@@ -29,7 +29,7 @@ func send[K, V any](d *topologytest.Driver, topic topology.Topic[K, V], clock st
 	topologytest.NewInput(d, topic).Send(key, value, at(clock))
 }
 
-// show prints what a topic holds.
+// show prints what a topic holds, and any dead letters.
 func show[K, V any](d *topologytest.Driver, topic topology.Topic[K, V]) {
 	for _, r := range topologytest.NewOutput(d, topic).Read() {
 		if r.Retraction {
@@ -45,6 +45,9 @@ func show[K, V any](d *topologytest.Driver, topic topology.Topic[K, V]) {
 			span = from.Format(time.DateOnly)
 		}
 		fmt.Printf("%v %s %v: %v\n", r.Key, span, r.Pane.Timing, r.Value)
+	}
+	for _, letter := range d.DeadLetters() {
+		fmt.Printf("set aside as %s: %s\n", letter.Reason, letter.Value)
 	}
 }
 
