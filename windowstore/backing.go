@@ -197,7 +197,7 @@ func (t *table) flush(w *changelog.Writer) {
 	for _, n := range t.changes {
 		e := t.cache.at(n)
 		e.flags &^= queued
-		if e.flags&(live|stored) == 0 {
+		if e.flags&(live|stored) == 0 || e.flags&withheld != 0 {
 			continue
 		}
 		s.key = append(t.groupPrefix(t.nameOf(t.groupOf(e))), t.cache.keyOf(e)...)

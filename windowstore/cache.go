@@ -49,9 +49,10 @@ type entry struct {
 
 // An entry that is stored but not live is a deletion waiting to be logged.
 const (
-	live   uint8 = 1 << iota
-	stored       // the replica has it
-	queued       // its number is in the table's list of changes, even if it was freed since
+	live     uint8 = 1 << iota
+	stored         // the replica has it
+	queued         // its number is in the table's list of changes, even if it was freed since
+	withheld       // its addition or deletion is not to be logged
 )
 
 func (c *cache) charge(bytes int) {

@@ -9,6 +9,7 @@ import (
 // A table is all of a [Table] that does not depend on the type of its values.
 type table struct {
 	store  *Store
+	name   string
 	prefix []byte
 	flat   bool // values point to nothing
 	slack  int  // how far a value may pass the limit
@@ -27,10 +28,14 @@ type table struct {
 	evicted     evicted
 	order       order // of the groups with live entries, if there is a sweep
 	sweeps      []*sweep
+	closing     *closing // or nil
+
+	withholds bool // some entries may be withheld
+	disclosed func(key []byte, added *entry)
 }
 
 func (t *table) open(s *Store, name string, v values, stride uintptr, flat bool) {
-	t.store, t.flat, t.values = s, flat, v
+	t.store, t.name, t.flat, t.values = s, name, flat, v
 	t.cache = cache{account: s.account, seed: newSeed(), slots: v, stride: stride}
 	t.groups = cache{account: s.account, seed: newSeed(), slots: groupSlots{}, stride: unsafe.Sizeof(group{})}
 	t.attach(name)
@@ -60,6 +65,7 @@ func (t *table) edit(group, key []byte) (_ *entry, created bool) {
 		for _, s := range t.sweeps {
 			s.notice(group)
 		}
+		t.closing.notice(group)
 	}
 	t.change(n, e)
 	return e, created
@@ -72,11 +78,7 @@ func (t *table) remove(group, key []byte) {
 }
 
 func (t *table) unlogged(group, key []byte) bool {
-	g := t.findGroup(group)
-	if g == nil {
-		return false
-	}
-	_, e := t.cache.find(g.number, key)
+	_, e := t.cached(group, key)
 	return e != nil && e.flags&stored == 0
 }
 
@@ -122,7 +124,7 @@ func (t *table) insert(group, key []byte) (uint32, *entry) {
 
 func (t *table) change(n uint32, e *entry) {
 	t.store.touch()
-	if e.flags&queued == 0 {
+	if e.flags &^= withheld; e.flags&queued == 0 {
 		e.flags |= queued
 		t.changes = append(t.changes, n)
 		// A commit holds each change once more, encoded, on its way to the replica.

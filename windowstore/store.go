@@ -30,13 +30,14 @@ type Store struct {
 	account *budget.Account
 	tables  []*table
 
-	numbers []*int64
-	logged  []int64 // the numbers as last logged
-	note    []byte
-	entries int64
-	dirty   bool
-	watched bool  // since the last flush
-	pending int64 // bytes charged until the next flush
+	numbers   []*int64
+	logged    []int64 // the numbers as last logged
+	note      []byte
+	entries   int64
+	dirty     bool
+	watched   bool  // since the last flush
+	postpones bool  // in the next flush
+	pending   int64 // bytes charged until the next flush
 
 	key, value []byte
 }
@@ -110,31 +111,42 @@ func (s *Store) ChargeValue(encoded int) { s.Charge((heapPerByte+1)*encoded + 16
 
 // Changed reports whether Flush would write anything.
 func (s *Store) Changed() bool {
-	return s.dirty || !slices.EqualFunc(s.numbers, s.logged[:len(s.numbers)], func(n *int64, old int64) bool { return *n == old })
+	return s.dirty || slices.ContainsFunc(s.tables, (*table).isMarked) ||
+		!slices.EqualFunc(s.numbers, s.logged[:len(s.numbers)], func(n *int64, old int64) bool { return *n == old })
 }
 
-// Flush logs every change. The store must not be used again until the replica
+// Flush logs every change, but for what a [Closer] or a [Mover] holds back. The store must not be used again until the replica
 // has these records; if they do not commit, it must be dropped.
 func (s *Store) Flush(w *changelog.Writer) {
-	defer func() { s.watched = false }()
+	defer func() { s.watched, s.postpones = false, false }()
+	// What is held back stays in the cache, which must soon be emptied if little room is left.
+	roomy := s.account.Pool.Used-s.pending <= s.account.Pool.Size/4*3
+	if !roomy {
+		s.discloseAll()
+	}
 	// A step may have been charged for a value that it then did not keep.
 	s.account.Add(-s.pending)
 	if s.pending = 0; !s.Changed() {
 		return
 	}
+	var dead int64
 	for _, t := range s.tables {
-		t.flush(w)
+		if t.closing == nil {
+			t.flush(w)
+		} else {
+			dead += int64(t.flushClosing(w, s.postpones && roomy))
+		}
 	}
 	for i, n := range s.numbers {
 		s.logged[i] = *n
 	}
-	header := binary.AppendVarint(wire.AppendString(s.value[:0], s.shape), s.entries)
+	header := binary.AppendVarint(wire.AppendString(s.value[:0], s.shape), s.entries+dead)
 	header = binary.AppendUvarint(header, uint64(len(s.logged)))
 	for _, n := range s.logged {
 		header = binary.AppendVarint(header, n)
 	}
 	w.Header(append(header, s.note...))
-	s.account.Entries, s.dirty = s.entries, false
+	s.account.Entries, s.dirty = s.entries, dead > 0
 	if cap(s.value) > 1<<20 {
 		s.value = nil
 	}
@@ -142,9 +154,9 @@ func (s *Store) Flush(w *changelog.Writer) {
 
 // Evict empties the cache, unless it holds changes. Dropping all of it really
 // frees the memory, and reloading a hot entry costs no more than the miss that
-// first brought it in.
+// first brought it in. Moves that were not logged become changes.
 func (s *Store) Evict() {
-	if s.dirty {
+	if s.discloseAll(); s.dirty {
 		return
 	}
 	for _, t := range s.tables {

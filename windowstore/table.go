@@ -160,3 +160,56 @@ func (s *Sweep[S]) Through(t int64, visit func(group, key []byte, value *S)) (do
 		visit(s.core.current, key, value)
 	})
 }
+
+// A Closer is a draining sweep for groups that do not come back, such as windows
+// that have expired. It can leave their tombstones to a later commit.
+type Closer[S any] struct{ sweep *Sweep[S] }
+
+// Closer returns the table's only one. Once it has been used, every program that opens the table must use it.
+func (t *Table[S]) Closer(width int) Closer[S] {
+	t.core.openClosing()
+	return Closer[S]{t.Drain(width)}
+}
+
+// Through is [Sweep.Through], for times that never go back. It deletes, without a
+// visit, the entries that were closed before a restore. Until then they can still be read.
+func (c Closer[S]) Through(t int64, visit func(group, key []byte, value *S)) (done bool) {
+	state := c.sweep.core.table.closing
+	if !state.swept && state.marked != wire.NoTime && !c.sweep.Through(state.marked, func(_, _ []byte, _ *S) {}) {
+		return false
+	}
+	if state.swept = true; c.sweep.Due() <= t && !c.sweep.Through(t, visit) {
+		return false
+	}
+	state.closed = t
+	return true
+}
+
+// Postpone has the next [Store.Flush] log one mark for the groups that have closed since the
+// last, if memory allows. The store stays changed, and the flush after that logs their tombstones.
+func (c Closer[S]) Postpone() { c.sweep.core.table.store.postpones = true }
+
+// A Mover puts keys in other groups without logging that, where the entry that
+// is stored would do as well after a restore, such as a timer that is early.
+type Mover[S any] struct{ table *table }
+
+// Mover returns the table's only one. When memory runs short all moves are logged after all, and logged is told of each.
+func (t *Table[S]) Mover(logged func(key []byte, value *S)) Mover[S] {
+	t.core.disclosed = func(key []byte, e *entry) { logged(key, valueOf[S](e)) }
+	return Mover[S]{&t.core}
+}
+
+// Move adds a key to a group, if it is not there. If the key's deletion from another group has yet to be logged,
+// neither is, and Move returns the new value. Otherwise it returns nil. Do not edit that entry.
+func (m Mover[S]) Move(from, to, key []byte) *S {
+	if m.table.get(to, key) != nil {
+		return nil
+	}
+	if e, _ := m.table.edit(to, key); m.table.withhold(from, key, e) {
+		return valueOf[S](e)
+	}
+	return nil
+}
+
+// Release has a key's deletion from a group logged after all. Call it when the entry that took its place is deleted.
+func (m Mover[S]) Release(from, key []byte) { m.table.disclose(from, key) }

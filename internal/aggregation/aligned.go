@@ -17,7 +17,7 @@ type aligned[A any] struct {
 	panes *panes[A]
 	cells *windowstore.Table[cell[A]]
 
-	expiring   *windowstore.Sweep[cell[A]]
+	expiring   windowstore.Closer[cell[A]]
 	completing *windowstore.Sweep[cell[A]]
 	completed  *int64 // every window that ends by this time has been completed
 	group      [groupWidth]byte
@@ -58,8 +58,8 @@ func newAligned[A any](p *panes[A], scope scope) *aligned[A] {
 		windowing: &p.windowing, panes: p, scope: scope, completed: p.site.Store.Number(wire.NoTime),
 		cells: windowstore.NewTable(p.site.Store, string(scope), cellCodec[A]{p.agg}, p.flatCells()),
 	}
-	a.expiring, a.completing = a.cells.Drain(groupWidth), a.cells.Pass(groupWidth, *a.completed)
-	p.edit = a.editExisting
+	a.expiring, a.completing = a.cells.Closer(groupWidth), a.cells.Pass(groupWidth, *a.completed)
+	p.edit, p.postpone = a.editExisting, a.expiring.Postpone
 	if p.signals != nil {
 		a.index = newKeyIndex(p.site.Store, a.cells)
 		p.finder = a.index
@@ -208,7 +208,7 @@ func (a *aligned[A]) receivePartialBeside(m *flow.Meta, records int64, accumulat
 func (a *aligned[A]) advance() bool {
 	// Expiring comes first, so a window that the watermark completes and expires in one
 	// move fires once, with its last pane. Without lateness that is every window.
-	if a.expiring.Due() <= *a.expired && !a.expiring.Through(*a.expired, a.expireCell) {
+	if !a.expiring.Through(*a.expired, a.expireCell) {
 		return false
 	}
 	if a.Lateness > 0 && a.completing.Due() <= *a.watermark && !a.completing.Through(*a.watermark, a.completeCell) {

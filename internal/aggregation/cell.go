@@ -40,6 +40,8 @@ type extra struct {
 	standing []standing // the panes that the next one retracts
 	// What the cell has entered in the step's holds and deadlines, or wire.EndOfTime.
 	hold, deadline int64
+	// woken is where the deadline that last came was stored. It is not stored itself.
+	woken int64
 	// twins is how many earlier sliding windows the cell stands for as well. It is not stored.
 	twins int64
 	// For a global window that can lapse, latest is the time of its records, and watched says that it has a timer.

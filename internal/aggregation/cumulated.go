@@ -98,8 +98,11 @@ func (c *cumulated[A]) advance() bool {
 	return (c.timers.Due() > *c.watermark || c.timers.Fire(*c.watermark, c.wake)) && c.aligned.advance()
 }
 
-func (c *cumulated[A]) wake(end int64, key []byte) {
-	k, _ := c.keys.Edit(nil, key)
+func (c *cumulated[A]) wake(end, stored int64, key []byte) {
+	k := c.woken(end, stored, key)
+	if k == nil {
+		return
+	}
 	w, due := c.periods.first(end-1), piecesBy(k.pieces, end)
 	whole, livesOn := cell[A]{records: 1, flags: pending | pendingOnTime}, end > *c.expired
 	var soFar A
@@ -122,7 +125,7 @@ func (c *cumulated[A]) wake(end int64, key []byte) {
 		c.keys.Delete(nil, key)
 		return
 	}
-	c.timers.Set(k.next, key)
+	c.timers.SetAgain(stored, k.next, key)
 }
 
 // apart returns a copy of an accumulator that shares nothing with it.

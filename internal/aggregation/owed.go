@@ -49,15 +49,19 @@ func (p *panes[A]) register(key []byte, w window.Window, x *extra, hold, deadlin
 	}
 	x.deadline = deadline
 	if deadline != wire.EndOfTime {
-		p.deadlines.Set(deadline, p.name)
+		p.deadlines.SetAgain(x.woken, deadline, p.name)
 	}
 }
 
 func (p *panes[A]) tick() bool {
-	return p.deadlines.Fire(p.site.Now, func(_ int64, name []byte) {
+	return p.deadlines.Fire(p.site.Now, func(at, stored int64, name []byte) {
 		w, key := readGroup(name), name[groupWidth:]
-		if c := p.edit(key, w); c != nil {
-			c.needExtra().deadline = wire.EndOfTime
+		switch c := p.edit(key, w); {
+		case c == nil || c.extra == nil || c.extra.deadline == wire.EndOfTime:
+		case c.extra.deadline != at: // it was restored from before a move
+			p.deadlines.SetAgain(stored, c.extra.deadline, name)
+		default:
+			c.extra.deadline, c.extra.woken = wire.EndOfTime, stored
 			p.consult(key, w, c)
 		}
 	})

@@ -35,7 +35,7 @@ type windowing[A any] struct {
 	// allowing more lateness later does not reopen a window.
 	expired   *int64
 	holds     *holds
-	deadlines operator.Timers // keyed by window and key
+	deadlines operator.Alarms // keyed by window and key
 
 	signals     *windowstore.Table[struct{}] // the keys that are yet to be signalled
 	signalling  bool                         // the first is under way
@@ -45,6 +45,7 @@ type windowing[A any] struct {
 	edit      func(key []byte, w window.Window) *cell[A] // nil if there is no such cell
 	finder    cellFinder
 	onSettled func(key []byte, c *cell[A]) // or nil
+	postpone  func()                       // leaves the tombstones of expired windows out of the next commit; or nil
 
 	windows []window.Window
 	meta    flow.Meta
@@ -57,7 +58,7 @@ func newPanes[A any](w Windows, site *flow.Site, agg *accumulators[A], typed por
 		Policy: w.Policy, ports: typed, agg: agg, site: site,
 		shares: !agg.flat && !agg.flatResult, ignoresOnTime: w.Policy.Trigger.IgnoresOnTime(),
 		watermark: site.Store.Number(wire.NoTime), expired: site.Store.Number(wire.NoTime),
-		holds: newHolds(site, "h"), deadlines: operator.NewTimers(site.Store, "d"),
+		holds: newHolds(site, "h"), deadlines: operator.NewAlarms(site.Store, "d", nil),
 	}}
 	p.openResults()
 	if w.Signalled {

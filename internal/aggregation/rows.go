@@ -65,7 +65,7 @@ func (r *windowRows[A]) cell(key []byte, w window.Window, ordinal int64, c cell[
 
 // aligned reports whether more rows are wanted.
 func (r *windowRows[A]) aligned(in scope) bool {
-	first, more := appendGroup(nil, window.Window{Start: wire.NoTime, End: r.scan.From}), true
+	first, more := appendGroup(nil, window.Window{Start: wire.NoTime, End: max(r.scan.From, wire.Shift(r.scan.Store.ClosedThrough(string(in)), 1))}), true
 	r.scan.Groups(string(in), first, func(group []byte) bool {
 		w := readGroup(group)
 		if w.Start >= r.scan.To {

@@ -19,14 +19,15 @@ import (
 // sessions stores windows that merge. A key has one entry with all of its live
 // windows, and one timer. The timer stays put when a session grows; it wakes
 // early and is set again, which costs less than moving it for each record.
+// That logs nothing, so the stored timer and the stored time of it may both be early.
 type sessions[A any] struct {
 	*windowing[A]
 	panes    *panes[A]
 	merger   window.Merger
 	longest  int64 // proposal
 	keys     *windowstore.Table[keySessions[A]]
-	timers   operator.Timers
-	everyKey *windowstore.Sweep[struct{}] // for signals
+	timers   operator.Alarms
+	everyKey *windowstore.Sweep[int64] // for signals
 
 	none     keySessions[A] // of a key without an entry
 	parts    []int
@@ -52,9 +53,10 @@ func newSessions[A any](p *panes[A]) *sessions[A] {
 	merger, _ := p.Kind.Assigner.(window.Merger)
 	s := &sessions[A]{
 		windowing: &p.windowing, panes: p, merger: merger, longest: merger.LongestProposal().Milliseconds(),
-		keys:   windowstore.NewTable(p.site.Store, "k", sessionsCodec[A]{cellCodec[A]{p.agg}}, false),
-		timers: operator.NewTimers(p.site.Store, "t"), none: keySessions[A]{expiredEnd: wire.NoTime},
+		keys: windowstore.NewTable(p.site.Store, "k", sessionsCodec[A]{cellCodec[A]{p.agg}}, false),
+		none: keySessions[A]{expiredEnd: wire.NoTime},
 	}
+	s.timers = operator.NewAlarms(p.site.Store, "t", s.logWake)
 	p.edit = s.editExisting
 	if p.signals != nil {
 		p.finder, s.everyKey = s, s.timers.Pass() // every key has a timer
@@ -242,8 +244,30 @@ func (s *sessions[A]) advance() bool {
 	return s.timers.Due() > *s.watermark || s.timers.Fire(*s.watermark, s.wake)
 }
 
-func (s *sessions[A]) wake(_ int64, key []byte) {
-	k, _ := s.keys.Edit(nil, key)
+// logWake has the time of a key's timer logged, as that timer is.
+func (s *sessions[A]) logWake(key []byte) { s.keys.Edit(nil, key) }
+
+// anyEnded reports whether the watermark has reached one of a key's windows.
+func (s *sessions[A]) anyEnded(live []session[A]) bool {
+	for i := range live {
+		if ended := live[i].End <= *s.watermark; ended || s.Kind.Disjoint {
+			return ended
+		}
+	}
+	return false
+}
+
+func (s *sessions[A]) wake(at, stored int64, key []byte) {
+	k := s.keys.Get(nil, key)
+	if k == nil {
+		return
+	}
+	if k.wake != at { // the timer was restored from before a move, and a record may have set another since
+		s.timers.Cancel(k.wake, key)
+	}
+	if s.anyEnded(k.live) {
+		s.keys.Edit(nil, key)
+	}
 	var next int64
 	if s.Kind.Disjoint {
 		next = s.attendInOrder(key, k)
@@ -259,8 +283,9 @@ func (s *sessions[A]) wake(_ int64, key []byte) {
 		// Forgetting can wait a little, and timers that share a time cost far less.
 		next = wire.Shift(next, -next&(1<<bits.Len64(uint64(s.longest/32))-1))
 	}
-	k.wake = next
-	s.timers.Set(next, key)
+	if k.wake = next; !s.timers.SetAgain(stored, next, key) {
+		s.logWake(key)
+	}
 }
 
 // attendInOrder is attendAll for disjoint windows. They end in the order in

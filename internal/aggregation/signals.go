@@ -93,7 +93,7 @@ func (x *keyIndex[A]) eachCell(key []byte, restart bool, visit func([]byte, wind
 }
 
 func (s *sessions[A]) eachCell(key []byte, restart bool, visit func([]byte, window.Window)) bool {
-	visitKey := func(_, key []byte, _ *struct{}) {
+	visitKey := func(_, key []byte, _ *int64) {
 		if k := s.keys.Get(nil, key); k != nil {
 			for _, live := range k.live {
 				visit(key, live.Window)

@@ -32,7 +32,7 @@ type pieced[A any] struct {
 	panes   *panes[A]
 	aligned *aligned[A] // the complete windows
 	keys    *windowstore.Table[run[A]]
-	timers  operator.Timers
+	timers  operator.Alarms
 
 	created []byte // the key of the record at hand, if it is new
 	fresh   piece[A]
@@ -40,7 +40,7 @@ type pieced[A any] struct {
 
 func newPieced[A any](p *panes[A]) pieced[A] {
 	return pieced[A]{
-		windowing: &p.windowing, panes: p, aligned: newAligned(p, completeWindows), timers: operator.NewTimers(p.site.Store, "t"),
+		windowing: &p.windowing, panes: p, aligned: newAligned(p, completeWindows), timers: operator.NewAlarms(p.site.Store, "t", nil),
 		keys: windowstore.NewTable(p.site.Store, "k", runCodec[A]{p.agg}, false),
 	}
 }
@@ -135,6 +135,19 @@ func (s *sliced[A]) add(acc *A, m *flow.Meta, partial *A) {
 	}
 }
 
+// woken returns a key's run for changing, or nil if its timer was restored from before a move.
+func (s *pieced[A]) woken(at, stored int64, key []byte) *run[A] {
+	k := s.keys.Get(nil, key)
+	if k != nil && k.next == at {
+		k, _ = s.keys.Edit(nil, key)
+		return k
+	}
+	if k != nil {
+		s.timers.SetAgain(stored, k.next, key)
+	}
+	return nil
+}
+
 // Undo drops the entry of a key whose first record has failed.
 func (s *pieced[A]) Undo() { s.keys.Delete(nil, s.created) }
 
@@ -194,8 +207,11 @@ func moveOn[A any](kind triggering.Kind, pieces []piece[A], w window.Window) (_ 
 	return slices.Delete(pieces, 0, spent), next
 }
 
-func (s *sliced[A]) wake(end int64, key []byte) {
-	k, _ := s.keys.Edit(nil, key)
+func (s *sliced[A]) wake(end, stored int64, key []byte) {
+	k := s.woken(end, stored, key)
+	if k == nil {
+		return
+	}
 	w := window.Window{Start: end - s.Kind.Size, End: end}
 	whole := cell[A]{records: 1, flags: pending | pendingOnTime}
 	livesOn := end > *s.expired
@@ -212,7 +228,7 @@ func (s *sliced[A]) wake(end int64, key []byte) {
 		s.keys.Delete(nil, key)
 		return
 	}
-	s.timers.Set(k.next, key)
+	s.timers.SetAgain(stored, k.next, key)
 }
 
 // dropFirst removes n items from the front. It moves a short rest, which keeps

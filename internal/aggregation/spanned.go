@@ -23,7 +23,7 @@ type spanned[A any] struct {
 	panes   *panes[A]
 	aligned *aligned[A] // the complete windows
 	keys    *windowstore.Table[keySpans[A]]
-	timers  operator.Timers
+	timers  operator.Alarms
 
 	// The spans of the record at hand, and its key if that is new.
 	covered []span[A]
@@ -44,7 +44,7 @@ type span[A any] struct {
 
 func newSpanned[A any](p *panes[A]) *spanned[A] {
 	s := &spanned[A]{
-		windowing: &p.windowing, panes: p, aligned: newAligned(p, completeWindows), timers: operator.NewTimers(p.site.Store, "t"),
+		windowing: &p.windowing, panes: p, aligned: newAligned(p, completeWindows), timers: operator.NewAlarms(p.site.Store, "t", nil),
 		keys: windowstore.NewTable(p.site.Store, "k", spansCodec[A]{cellCodec[A]{p.agg}}, false),
 	}
 	p.edit, p.site.Partials[p.site.Name] = s.editExisting, s.receivePartial
@@ -178,7 +178,13 @@ func (s *spanned[A]) advance() bool {
 	return (s.timers.Due() > *s.watermark || s.timers.Fire(*s.watermark, s.wake)) && s.aligned.advance()
 }
 
-func (s *spanned[A]) wake(end int64, key []byte) {
+func (s *spanned[A]) wake(end, stored int64, key []byte) {
+	if k := s.keys.Get(nil, key); k == nil {
+		return
+	} else if k.wake != end { // the timer was restored from before a move
+		s.timers.SetAgain(stored, k.wake, key)
+		return
+	}
 	k, _ := s.keys.Edit(nil, key)
 	s.cut(key, k, end+s.Kind.Every)
 	done := *s.ready(&k.spans[0])
@@ -186,7 +192,7 @@ func (s *spanned[A]) wake(end int64, key []byte) {
 		s.keys.Delete(nil, key)
 	} else {
 		k.wake = k.spans[0].first
-		s.timers.Set(k.wake, key)
+		s.timers.SetAgain(stored, k.wake, key)
 	}
 	s.aligned.adopt(key, s.ending(end), done)
 }

@@ -112,6 +112,14 @@ func buildWindow[A any](w Windows, p *panes[A]) (layout, flow.Operator) {
 		// and only as far as nothing is owed. So those panes are on time for them.
 		return min(*p.watermark, p.holds.least()), true
 	}}
+	// A commit that is only for what others wait for need not keep them waiting for tombstones.
+	if p.postpone != nil {
+		op.Seal = func() {
+			if site.Thrifty {
+				p.postpone()
+			}
+		}
+	}
 	if w.Signalled {
 		op.In = append(op.In, flow.Receiver[struct{}](p.receiveSignal))
 	}

@@ -39,21 +39,6 @@ func (t Timers) Cancel(at int64, key []byte) {
 	t.table.Delete(wire.AppendTime(group[:0], at), key)
 }
 
-// Hasten moves a key's only timer, which is at *at unless the key is new, to a time if that is earlier.
-func (t Timers) Hasten(key []byte, isNew bool, at *int64, to int64) {
-	if !isNew {
-		if to >= *at {
-			return
-		}
-		t.Cancel(*at, key)
-	}
-	*at = to
-	t.Set(to, key)
-}
-
-// Pass returns a sweep over every timer, which removes none.
-func (t Timers) Pass() *windowstore.Sweep[struct{}] { return t.table.Pass(8, wire.NoTime) }
-
 // Has reports whether a timer is there.
 func (t Timers) Has(at int64, key []byte) bool {
 	var group [8]byte

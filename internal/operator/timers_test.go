@@ -36,11 +36,11 @@ func TestStoredAndNewTimersFireOnceInOrderOfTime(t *testing.T) {
 
 func TestHasteningMovesATimerOnlyEarlier(t *testing.T) {
 	s := flowtest.New(t, "timers")
-	timers := operator.NewTimers(s.Store, "t")
+	timers := operator.NewAlarms(s.Store, "t", nil)
 	var at int64
 	for i, to := range []int64{50, 20, 70} {
 		timers.Hasten([]byte("a"), i == 0, &at, to)
 	}
-	fire(s, timers, 100)
+	timers.Fire(100, func(at, _ int64, key []byte) { s.Note("%s@%d", key, at) })
 	s.Expect("a@20")
 }

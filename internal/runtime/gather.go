@@ -122,11 +122,11 @@ func (w *worker) shares(now int64) (share func(*task.Task) task.Share, partial b
 // gathered starts the count again for the jobs of a commit.
 func (w *worker) gathered(c *task.Commit, began int64) {
 	for _, j := range w.jobs {
-		changed, tookPart := j.task.Changed(), slices.Contains(c.Tasks, j.task)
-		if tookPart || !changed {
+		tookPart := slices.Contains(c.Tasks, j.task)
+		if tookPart || !j.task.Changed() {
 			j.spent = 0
 		}
-		if tookPart && !changed { // or it has held a watermark back
+		if tookPart && !j.task.HoldsWatermark() { // tombstones that it has left can wait for the next
 			j.committedAt = began
 		}
 	}

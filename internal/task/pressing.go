@@ -34,6 +34,9 @@ func (t *Task) Pressing(someIdle bool) bool {
 	})
 }
 
+// HoldsWatermark reports, after a commit, that the task has left a watermark out of it.
+func (t *Task) HoldsWatermark() bool { return t.ctx.Unsealed }
+
 // LastRecord returns the clock at the task's latest record, or when it opened.
 func (t *Task) LastRecord() (clock int64) {
 	for _, in := range t.inputs {
