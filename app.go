@@ -1,6 +1,7 @@
 package panestream
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -80,17 +81,27 @@ func New(appID string, b *topology.Builder, options ...Option) (*App, error) {
 // cut short.
 //
 //go:noinline
-func (a *App) Run(ctx context.Context) error { return coreOf(a).runOnce(ctx) }
+func (a *App) Run(ctx context.Context) error {
+	core := coreOf(a)
+	return core.runOnce(ctx, core.settings.InstanceID, func(ctx context.Context, cfg runtime.Config) error {
+		instance := runtime.New(cfg)
+		core.instance.Store(instance)
+		return instance.Run(ctx)
+	})
+}
 
-func (a *application) runOnce(ctx context.Context) error {
+// A job is what is done with the disk open, and the plan matched to the cluster's topics.
+type job func(context.Context, runtime.Config) error
+
+func (a *application) runOnce(ctx context.Context, instanceID string, do job) error {
 	if !a.running.CompareAndSwap(false, true) {
 		return errors.New("this App is already running; make another with New, and give it its own StateDir")
 	}
 	defer a.running.Store(false)
-	return a.observed(ctx, a.run)
+	return a.observed(ctx, func(ctx context.Context) error { return a.run(ctx, instanceID, do) })
 }
 
-func (a *application) run(ctx context.Context) error {
+func (a *application) run(ctx context.Context, instanceID string, do job) error {
 	s := &a.settings
 	dir, err := disk.Lock(filepath.Join(s.stateDir, a.plan.AppID), s.Workers, a.log)
 	if _, unwritable := errors.AsType[*fs.PathError](err); unwritable && !s.stateDirGiven {
@@ -102,9 +113,7 @@ func (a *application) run(ctx context.Context) error {
 	cfg := s.Config
 	cfg.Plan, cfg.Logger, cfg.Observer, cfg.Batch = a.plan, a.log, a.monitor, s.batch
 	cfg.Memory, cfg.PriorWorkers = runtime.SplitMemory(s.memory), dir.PriorWorkers
-	if cfg.InstanceID == "" {
-		cfg.InstanceID = dir.InstanceID
-	}
+	cfg.InstanceID = cmp.Or(instanceID, dir.InstanceID)
 	client, err := kafka.NewClient(s.kafkaConfig(cfg))
 	if err != nil {
 		return errors.Join(err, dir.Unlock())
@@ -112,7 +121,7 @@ func (a *application) run(ctx context.Context) error {
 	defer client.Close()
 	cfg.Cluster = client
 
-	err = errors.Join(a.runInstances(ctx, cfg, dir), dir.Unlock())
+	err = errors.Join(a.runInstances(ctx, cfg, dir, do), dir.Unlock())
 	if s.batch != nil {
 		return a.endBatch(ctx, client, dir, err)
 	}
@@ -120,9 +129,9 @@ func (a *application) run(ctx context.Context) error {
 }
 
 // runInstances starts again when the inputs have changed, or the disk is damaged.
-func (a *application) runInstances(ctx context.Context, cfg runtime.Config, dir *disk.Dir) error {
+func (a *application) runInstances(ctx context.Context, cfg runtime.Config, dir *disk.Dir, do job) error {
 	for rebuilds := 0; ; {
-		err := a.runInstance(ctx, cfg, dir)
+		err := a.runInstance(ctx, cfg, dir, do)
 		switch damaged := errors.Is(err, disk.ErrDamaged); {
 		case !damaged && !errors.Is(err, runtime.ErrRestart):
 			return err
@@ -138,7 +147,7 @@ func (a *application) runInstances(ctx context.Context, cfg runtime.Config, dir 
 	}
 }
 
-func (a *application) runInstance(ctx context.Context, cfg runtime.Config, dir *disk.Dir) error {
+func (a *application) runInstance(ctx context.Context, cfg runtime.Config, dir *disk.Dir, do job) error {
 	host := new(runtime.RealHost)
 	cfg.Host = host
 	matched, err := runtime.Match(ctx, cfg)
@@ -150,9 +159,7 @@ func (a *application) runInstance(ctx context.Context, cfg runtime.Config, dir *
 		return err
 	}
 	cfg.Plan, cfg.Disk = matched, db
-	instance := runtime.New(cfg)
-	a.instance.Store(instance)
-	err = exported(instance.Run(ctx))
+	err = exported(do(ctx, cfg))
 	host.Wait()
 	return errors.Join(err, db.Close())
 }

@@ -41,6 +41,24 @@ func Example() {
 	}
 }
 
+// A service moves its state to 24 partitions when it is started with an argument, and otherwise runs.
+func ExampleApp_Rescale() {
+	app, err := panestream.New("clicks", countIn(window.Fixed(time.Minute)),
+		panestream.Brokers("localhost:9092"),
+		panestream.InternalPartitions(24))
+	if err != nil {
+		log.Print(err)
+		return
+	}
+	ctx := context.Background()
+	if len(os.Args) > 1 && os.Args[1] == "rescale" {
+		err = app.Rescale(ctx)
+	} else {
+		err = app.Run(ctx)
+	}
+	log.Print(err)
+}
+
 // A backfill computes one day again, beside the live application.
 func ExampleBatchBetween() {
 	b := countIn(window.Fixed(time.Minute))

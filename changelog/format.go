@@ -9,6 +9,7 @@
 //	1, table, group, member            an entry; table and group are prefixed with their lengths
 //	2, part number, the entry's key    one part of a large value
 //	3, topic                           in a watermark log, the id of a topic that the task reads
+//	4                                  the step's shape and the Go types that it stores: a version, and JSON
 //
 // An entry's value is a zero and then its bytes or, when it is too large for one
 // record, the number of its parts. Parts commit with their entry.
@@ -62,6 +63,8 @@ func ReadHeader(replica Replica) ([]byte, error) {
 		return nil, err
 	case len(stored) == 0 || stored[0] == 0:
 		return nil, wire.ErrCorrupt
+	case stored[0] == wire.Superseded:
+		return nil, wire.ErrSuperseded
 	case stored[0] > version:
 		return nil, fmt.Errorf("%w: its format is version %d, and this release reads up to %d; run the newer release",
 			wire.ErrNewerFormat, stored[0], version)

@@ -2,8 +2,10 @@ package codec
 
 import (
 	"errors"
+	"reflect"
 
 	"github.com/panestream/panestream/internal/framing"
+	"github.com/panestream/panestream/internal/shape"
 )
 
 // Nullable lets a topic's values be null: a null value is read as a nil
@@ -55,7 +57,15 @@ func (c nullable[T]) DecodeNullable(data []byte) (*T, error) {
 
 // Adapt and Framing pass on to the inner codec what a topology tells and asks a registry codec.
 func (c nullable[T]) Adapt(use framing.Use) any {
+	if use.Purpose == framing.Current {
+		return nullable[T]{framing.Unmarked(c.inner)}
+	}
 	return nullable[T]{framing.For(c.inner, use.Purpose, use.Topic)}
 }
 
 func (c nullable[T]) Framing() framing.Traits { return framing.TraitsOf(c.inner) }
+
+// Wrapped implements shape.Wrapper.
+func (c nullable[T]) Wrapped() ([]shape.Typed, bool) {
+	return []shape.Typed{{Codec: c.inner, Type: reflect.TypeFor[T]()}}, false
+}

@@ -122,19 +122,25 @@ func TestS6ExpiredWindowsLeaveNoState(t *testing.T) {
 	if panes := len(w.results.Drain()); panes != keys*windows {
 		t.Errorf("%d panes, want %d", panes, keys*windows)
 	}
-	logged, live := 0, map[string]bool{}
-	for _, r := range w.ReadAll(w.changelog()) {
-		if _, _, _, isState := changelog.ParseKey(r.Key); !isState {
-			continue
+	logged := 0
+	// The last windows' tombstones follow their results, in a commit of their own.
+	w.eventually("every entry has its tombstone", func() bool {
+		live := map[string]bool{}
+		logged = 0
+		for _, r := range w.ReadAll(w.changelog()) {
+			if _, _, _, isState := changelog.ParseKey(r.Key); !isState {
+				continue
+			}
+			if key := fmt.Sprint(r.Partition, hex.EncodeToString(r.Key)); r.Value == nil {
+				delete(live, key)
+			} else {
+				logged, live[key] = logged+1, true
+			}
 		}
-		if key := fmt.Sprint(r.Partition, hex.EncodeToString(r.Key)); r.Value == nil {
-			delete(live, key)
-		} else {
-			logged, live[key] = logged+1, true
-		}
-	}
-	if logged < 10*keys || len(live) > 0 {
-		t.Errorf("%d entries were logged, and %d have no tombstone", logged, len(live))
+		return len(live) == 0
+	})
+	if logged < 10*keys {
+		t.Errorf("only %d entries were logged", logged)
 	}
 	w.eventually("no instance holds state", func() bool {
 		return w.instances[0].metric("state_entries")+w.instances[1].metric("state_entries") == 0

@@ -26,7 +26,8 @@ const specVariable = "PANESTREAM_TEST_SERVICE"
 type trap struct {
 	Signal   syscall.Signal
 	Request  kmsg.Key
-	Answered bool // after the broker has acted on the request, rather than before
+	Answered bool  // after the broker has acted on the request, rather than before
+	Passes   int64 // how many such steps it lets pass
 }
 
 // commitSteps are the places in a commit where a trap can be set.
@@ -39,9 +40,10 @@ var commitSteps = map[string]trap{
 
 // set has the network call spring once, at the trap's step after arm is called.
 func (t trap) set(n *network, spring func() error) (arm func()) {
-	var armed, sprung atomic.Bool
+	var armed atomic.Bool
+	var seen atomic.Int64
 	hook := func(key kmsg.Key) error {
-		if key == t.Request && armed.Load() && sprung.CompareAndSwap(false, true) {
+		if key == t.Request && armed.Load() && seen.Add(1) == t.Passes+1 {
 			return spring()
 		}
 		return nil
@@ -83,6 +85,10 @@ func serve(text string) error {
 	}()
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer stop()
+	if s.Rescale {
+		arm()
+		return app.Rescale(ctx)
+	}
 	return app.Run(ctx)
 }
 

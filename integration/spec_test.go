@@ -23,6 +23,8 @@ type spec struct {
 	App     string
 	In, Out string
 	Dir     string
+	// Generation is what the latest rescale has added to the names of internal topics.
+	Generation string
 
 	Also           string // a second source, merged with In
 	Moved          bool   // count behind a repartition
@@ -36,6 +38,8 @@ type spec struct {
 	Memory        int64
 	Standbys      int
 	Workers       int
+	Internal      int  // partitions
+	Rescale       bool // instead of running
 
 	BytesPerSecond int
 	Trap           trap
@@ -105,7 +109,7 @@ func (s spec) inputs() []string {
 		topics = append(topics, s.Also)
 	}
 	if s.Moved {
-		topics = append(topics, s.App+"-moved-repartition")
+		topics = append(topics, s.App+"-moved"+s.Generation+"-repartition")
 	}
 	return topics
 }
@@ -119,6 +123,9 @@ func (s spec) options(n *network, log slog.Handler, metrics prometheus.Registere
 	}
 	if s.Memory > 0 {
 		options = append(options, panestream.MemoryBudget(s.Memory))
+	}
+	if s.Internal > 0 {
+		options = append(options, panestream.InternalPartitions(s.Internal))
 	}
 	if s.Workers > 0 {
 		options = append(options, panestream.Workers(s.Workers))

@@ -29,7 +29,7 @@ func NewOutput[R, K, V any](p *Processor[K, V], name string) Output[R] {
 // else fails. With [TTL], a value is forgotten after that long, and can no longer be retracted.
 func NewRetractingOutput[R, K, V any](p *Processor[K, V], name string, values codec.Codec[R], options ...StateOption) Output[R] {
 	values = framing.Stored(operator.OrDefault(values))
-	kept := &processing.Slot{Kind: processing.Map, Name: name + ".standing", Format: processing.StandingFormat + formatOf(values)}
+	kept := &processing.Slot{Kind: processing.Map, Name: name + ".standing", Format: processing.StandingFormat + formatOf(values), Values: operator.Typed(values)}
 	out := newOutput[R](p, name, true)
 	slot := processing.Port(out).Slot()
 	slot.Screen = processing.Standing(slot, declare(p, kept, options, need(values != nil, "codec"), intact.Storable(values)), values)

@@ -73,7 +73,7 @@ type Value[T any] struct {
 // NewValue declares a value.
 func NewValue[T, K, V any](p *Processor[K, V], name string, values codec.Codec[T], options ...StateOption) Value[T] {
 	values = operator.OrDefault(values)
-	slot := &processing.Slot{Kind: processing.Value, Name: name, Format: formatOf(values)}
+	slot := &processing.Slot{Kind: processing.Value, Name: name, Format: formatOf(values), Values: operator.Typed(values)}
 	return Value[T]{declare(p, slot, options, need(values != nil, "codec"), intact.Storable(values)), values}
 }
 
@@ -104,7 +104,7 @@ type List[T any] struct {
 // NewList declares a list.
 func NewList[T, K, V any](p *Processor[K, V], name string, values codec.Codec[T], options ...StateOption) List[T] {
 	values = operator.OrDefault(values)
-	slot := &processing.Slot{Kind: processing.List, Name: name, Format: formatOf(values)}
+	slot := &processing.Slot{Kind: processing.List, Name: name, Format: formatOf(values), Values: operator.Typed(values)}
 	return List[T]{declare(p, slot, options, need(values != nil, "codec"), intact.Storable(values)), values}
 }
 
@@ -152,7 +152,7 @@ type Item[I, T any] struct {
 // NewMap declares a map. Two ids are the same when their encodings are equal.
 func NewMap[I, T, K, V any](p *Processor[K, V], name string, ids codec.Codec[I], values codec.Codec[T], options ...StateOption) Map[I, T] {
 	ids, values = operator.OrDefault(ids), operator.OrDefault(values)
-	slot := &processing.Slot{Kind: processing.Map, Name: name, Format: formatOf(ids) + " to " + formatOf(values)}
+	slot := &processing.Slot{Kind: processing.Map, Name: name, Format: formatOf(values), IDs: operator.Typed(ids), Values: operator.Typed(values)}
 	return Map[I, T]{declare(p, slot, options, need(ids != nil, "id codec"), need(values != nil, "value codec"), intact.Storable(values)), framing.For(ids, framing.LookUp, ""), values}
 }
 

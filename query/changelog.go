@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/panestream/panestream/changelog"
-	"github.com/panestream/panestream/internal/budget"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/view"
 	"github.com/panestream/panestream/internal/wire"
@@ -27,8 +26,11 @@ func FromChangelog[K, V any](v View[K, V], replica changelog.Replica) ([]Entry[K
 	var entries []Entry[K, V]
 	err := fault.Catch(func() {
 		checkHeader(replica)
-		var err error
-		if s.Store, s.Shape, err = step.OpenStore(replica, &budget.Account{Pool: &budget.Pool{}}); err != nil {
+		_, err := step.Inspect(replica)
+		if err != nil {
+			fault.Halt(err)
+		}
+		if s.Store, s.Layout, err = step.OpenForQuery(replica); err != nil {
 			fault.Halt(err)
 		}
 		rows.Read(s, func(row view.Row[V]) bool {

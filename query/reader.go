@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/panestream/panestream/internal/budget"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/task"
@@ -130,7 +129,7 @@ func (p *pass[K, V]) collect(partition int32, snapshot view.Snapshot, s *view.Sc
 	step, keys, rows := p.view.Parts()
 	s.Replica = snapshot.Replica(p.host.Plan.Changelog(step.Name))
 	var err error
-	if s.Store, s.Shape, err = step.OpenStore(s.Replica, &budget.Account{Pool: &budget.Pool{}}); err != nil {
+	if s.Store, s.Layout, err = step.OpenForQuery(s.Replica); err != nil {
 		fault.Halt(err)
 	}
 	if partition == p.cursor.partition {

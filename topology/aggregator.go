@@ -10,6 +10,7 @@ import (
 	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/intact"
 	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -25,9 +26,10 @@ type use struct {
 	label      func() string // of the step
 	signed     bool          // the input has retractions
 	discarding bool
-	merging    bool   // the windows merge
-	untimed    bool   // event times do not tell the values apart, or a retraction does not have its value's
-	part       string // starts the names of its tables
+	merging    bool         // the windows merge
+	untimed    bool         // event times do not tell the values apart, or a retraction does not have its value's
+	part       string       // starts the names of its tables
+	shape      *shape.Shape // of the step, for what the aggregator stores; or nil
 }
 
 // A definition hides the accumulator's type.
@@ -76,6 +78,7 @@ func Accumulate[V, A, R any](a Accumulator[V, A, R]) Aggregator[V, R] {
 // As a method it would be compiled for the built-in ones too.
 func guarded[V, A, R any](name string, a Accumulator[V, A, R]) Aggregator[V, R] {
 	return Aggregator[V, R]{func(u use) (definition[V, R], error) {
+		u.stores(operator.Typed(a.State))
 		agg := a.aggregate()
 		if agg.State != nil && agg.Add != nil && agg.Result != nil {
 			agg.State, agg.Add = intact.Accumulator[V, A, R]{State: agg.State, Zero: agg.Zero, Add: agg.Add, Result: agg.Result}.Guard(u.label)
@@ -149,7 +152,8 @@ func identity[T any](v T) T { return v }
 // must be associative, and must not change either value.
 func Reduce[V any](values codec.Codec[V], reduce func(V, V) V) Aggregator[V, V] {
 	values = operator.OrDefault(values)
-	return Aggregator[V, V]{func(use) (definition[V, V], error) {
+	return Aggregator[V, V]{func(u use) (definition[V, V], error) {
+		u.stores(operator.Typed(values))
 		// The value is the result too, so any loss changes that.
 		a := reducer(intact.Require(framing.Stored(values), "the value of a Reduce"), identity[V], reduce)
 		return fixed("reduce", a.aggregate()), intact.Storable(values)
@@ -201,12 +205,14 @@ func reducer[V, T any](values codec.Codec[T], of func(V) T, reduce func(T, T) T)
 func WholeWindow[V, R any](values codec.Codec[V], result func(values iter.Seq[V]) R) Aggregator[V, R] {
 	values = operator.OrDefault(values)
 	return Aggregator[V, R]{func(u use) (definition[V, R], error) {
+		u.stores(operator.Typed(values))
+		table := u.holds(shape.ListSuffix)
 		return definition[V, R]{"whole window of " + formatOf(values), func(site *flow.Site, store *windowstore.Store) *aggregation.Bound[V, R] {
 			var buffer *operator.Buffer[V]
 			if site != nil {
-				buffer = operator.NewBuffer(site, store, u.part+"b", store.Number(0), flow.Watched(site, values))
+				buffer = operator.NewBuffer(site, store, table, store.Number(0), flow.Watched(site, values))
 			} else if store != nil {
-				buffer = operator.NewBuffer(nil, store, u.part+"b", store.Number(0), framing.Stored(values))
+				buffer = operator.NewBuffer(nil, store, table, store.Number(0), framing.Stored(values))
 			}
 			return aggregation.Erase(aggregation.Aggregate[V, operator.List, R]{
 				Zero: func() operator.List { return nil }, Add: buffer.Add, Remove: buffer.Retract, Release: buffer.Release,

@@ -5,8 +5,10 @@ import (
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/processing"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/processor"
 )
 
@@ -56,14 +58,14 @@ func boxCodec[T any](c codec.Codec[T]) codec.Codec[any] {
 	if c == nil {
 		return nil
 	}
-	return newBoxedCodec(c.Format(),
+	return newBoxedCodec(operator.Typed(c),
 		func(dst []byte, v any) ([]byte, error) { return c.Append(dst, unbox[T](v)) },
 		func(data []byte) (any, error) { return c.Decode(data) })
 }
 
 //go:noinline
-func newBoxedCodec(format string, encode func([]byte, any) ([]byte, error), decode func([]byte) (any, error)) codec.Codec[any] {
-	return codec.New(format, encode, decode)
+func newBoxedCodec(inner shape.Typed, encode func([]byte, any) ([]byte, error), decode func([]byte) (any, error)) codec.Codec[any] {
+	return operator.Around([]shape.Typed{inner}, inner.Format(), encode, decode)
 }
 
 // sift places a processor that passes on some of its records unchanged. Values is their codec, or nil.
@@ -76,7 +78,7 @@ func sift(s boxedStream, kind, name string, p *processor.Processor[any, any], ou
 		op.In[0] = s.take(unbox[flow.Receiver[any]](op.In[0]))
 		return op
 	}
-	step.Kind, step.Detail, step.Shape, step.TimersRace = kind, "", kind+"; keys as "+formatOf(s.keys), false
+	step.Kind, step.Detail, step.Shape.Variant, step.TimersRace = kind, "", kind, false
 	placed.graph.Fail(step, mistake)
 	if s.retracts {
 		placed.graph.Fail(step, errors.New("its input has retractions, which it would part from their panes; "+

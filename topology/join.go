@@ -12,6 +12,7 @@ import (
 	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/window"
 )
@@ -21,6 +22,7 @@ import (
 type Match[L, R any] struct {
 	name        string
 	reach       join.Reach
+	windows     *shape.Windows
 	latenessSet bool
 	left        codec.Codec[L]
 	right       codec.Codec[R]
@@ -83,7 +85,7 @@ func SameWindow[L, R any](kind window.Kind, left codec.Codec[L], right codec.Cod
 	left, right = operator.OrDefault(left), operator.OrDefault(right)
 	var p triggering.Policy
 	kind.Configure(&p)
-	m := Match[L, R]{name: "in " + p.Kind.Name, left: left, right: right, err: p.Kind.Err}
+	m := Match[L, R]{name: "in " + p.Kind.Name, windows: &p.Kind.Shape, left: left, right: right, err: p.Kind.Err}
 	m.reach.Windows, _ = p.Kind.Assigner.(window.Assigner[struct{}])
 	if m.err == nil && (m.reach.Windows == nil || p.Kind.Global || aggregation.Merges(p.Kind)) {
 		m.err = fmt.Errorf("streams cannot be joined in windows of the kind %q; use fixed, sliding or calendar windows, "+
@@ -161,9 +163,12 @@ func joinStreams[K, L, R, V any](left Stream[K, L], right Stream[K, R], name str
 	step := &plan.Step{
 		Kind: string(kind), Name: name, Outputs: 1, Build: op.Build, Delays: true,
 		Detail: match.name + "; lateness " + millis.Format(op.Lateness),
-		Shape: fmt.Sprintf("%s %s; %s and %s; keys as %s; %s",
-			kind, match.name, formatOf(match.left), formatOf(match.right), formatOf(left.keys), join.Layout),
+		Shape:  newShape(shape.StreamJoin, operator.Typed(left.keys), operator.Typed(match.left), operator.Typed(match.right)),
 	}
+	if step.Shape.Variant, step.Shape.Windows = string(kind), match.windows; match.windows == nil {
+		step.Shape.Reach = &shape.Reach{Before: op.Before, After: op.After, Eager: op.Eager}
+	}
+	step.Set("lateness", op.Lateness)
 	for side, kept := range [...]bool{op.KeepLeft, op.KeepRight} {
 		if !kept {
 			step.Unmatched = append(step.Unmatched, join.UnmatchedIn(name, side == 1))

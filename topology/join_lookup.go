@@ -10,6 +10,7 @@ import (
 	"github.com/panestream/panestream/internal/join"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/table"
 	"github.com/panestream/panestream/internal/topicio"
 )
@@ -80,7 +81,7 @@ func lookupOf[K, S, R, V any](name string, keys codec.Codec[K], view table.View[
 func joinAsOf[K, S, R, V any](s Stream[K, S], t Table[K, R], name string, values codec.Codec[S], op join.Lookup[S, R, V]) Stream[K, V] {
 	step := &plan.Step{
 		KeyedByFirst: true, Delays: true, NeedsStamps: t.ownTimes, Kind: "join-as-of", Name: name, Build: join.AsOf[S, R, V]{Lookup: op, Values: values}.Build,
-		Shape: fmt.Sprintf("join-as-of; %s; keys as %s; %s", formatOf(values), formatOf(s.keys), join.Layout),
+		Shape: newShape(shape.AsOfJoin, operator.Typed(s.keys), operator.Typed(values)),
 	}
 	if op.Left {
 		step.Kind = "left-" + step.Kind
@@ -135,7 +136,7 @@ func (t GlobalTable[K, V]) label() string { return "global table " + t.topic.nam
 // A key's row is its last record, and a null value deletes it.
 func FromGlobal[K, V any](b *Builder, topic Topic[K, V]) GlobalTable[K, V] {
 	g := (*plan.Graph)(b)
-	if g != nil {
+	if topic.values = framing.Unmarked(topic.values); g != nil {
 		framing.For(topic.values, framing.Source, topic.name)
 		topic.keys = framing.For(framing.For(topic.keys, framing.Source, topic.name), framing.Keys, "")
 		g.AddGlobal(topic.name, topicio.GlobalRows(topic.keys, topic.values))

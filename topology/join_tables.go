@@ -2,13 +2,13 @@ package topology
 
 import (
 	"cmp"
-	"fmt"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/join"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/table"
 	"github.com/panestream/panestream/internal/topicio"
 )
@@ -36,7 +36,7 @@ func joinTables[K, L, R, V any](left Table[K, L], right Table[K, R], name string
 	kind joinKind, hasFunc bool, f func(K, *L, *R) V) Table[K, V] {
 	l, r := left.changes, right.changes
 	op := tablesOf(left, right.view, name, values, kind, f)
-	step := &plan.Step{Kind: string(kind) + "-tables", Rereads: true, Build: op.Build}
+	step := &plan.Step{Kind: string(kind) + "-tables", Shape: &shape.Shape{Kind: shape.TableJoin, Variant: string(kind)}, Rereads: true, Fills: true, Build: op.Build}
 	t := declareTable(step, op.Table, l.keys, l.merge(r.traits), l.input(), r.input())
 	t.changes.graph.Fail(step, need(hasFunc, "function"), sameKeys(l.keys, r.keys))
 	t.view, t.ownTimes, t.unversioned = op.View, left.ownTimes || right.ownTimes, cmp.Or(left.unversioned, right.unversioned)
@@ -80,18 +80,24 @@ func joinByForeignKey[K, L, FK, R, V any](left Table[K, L], right Table[FK, R], 
 	l, r := left.changes, right.changes
 	op := join.Foreign[L, R, V]{Tables: tablesOf(left, right.view, name, values, kind, f), KeyOf: foreignKey(l.keys, r.keys, key)}
 	op.Responses = join.ResponseCodec(right.values)
-	requests := repartition(then(l, "subscribe", key != nil, op.Request).emitting(), name+"_requests", r.keys,
+	subscribing := then(l, "subscribe", key != nil, op.Request).emitting()
+	subscribing.port.Step.Fills, subscribing.port.Step.OtherKeys = true, true
+	requests := repartition(subscribing, name+"_requests", r.keys,
 		topicio.Repartition[join.Request]{Values: join.RequestCodec})
 
 	subscribers := &plan.Step{
 		Kind: "subscribers", Name: name + "_subscribers", Outputs: 1, KeyedByFirst: true, Rereads: true, Untimed: true, Gathers: true, Build: op.BuildSubscribers,
-		Shape: fmt.Sprintf("subscribers in slots; keys as %s and %s; %s", formatOf(l.keys), formatOf(r.keys), join.Layout),
+		Shape: newShape(shape.Subscribers, operator.Typed(l.keys)), OtherKeys: true,
 	}
+	subscribers.Shape.KeyedBy(operator.Typed(r.keys))
 	answers := Stream[FK, join.Response[R]]{graph: declare(subscribers, requests.input(), r.input()), port: plan.Port{Step: subscribers}}
 	responses := repartition(answers, name+"_responses", l.keys, topicio.Repartition[join.Response[R]]{Values: op.Responses})
 	requests.port.Step.Writer.InOrder, responses.port.Step.Writer.InOrder = true, true
 
-	step := &plan.Step{Kind: string(kind) + "-by-foreign-key", KeyedByFirst: true, Rereads: true, Build: op.Build}
+	step := &plan.Step{
+		Kind: string(kind) + "-by-foreign-key", Shape: &shape.Shape{Kind: shape.ForeignJoin, Variant: string(kind)},
+		KeyedByFirst: true, Rereads: true, Fills: true, Build: op.Build,
+	}
 	t := declareTable(step, op.Table, l.keys, l.merge(r.traits), l.input(), responses.input())
 	t.changes.graph.Fail(step, need(hasFunc, "function"))
 	return t

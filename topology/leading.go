@@ -10,6 +10,7 @@ import (
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/intact"
 	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/windowstore"
 )
 
@@ -58,7 +59,10 @@ func sole[V any](values []V) (zero V) {
 func leading[V, R any](name string, l aggregation.Leading[V], byTime bool, result func([]V) R) Aggregator[V, R] {
 	return Aggregator[V, R]{func(u use) (definition[V, R], error) {
 		l := l
-		l.Signed, l.Table = u.signed, u.part+"o"
+		u.stores(operator.Typed(l.Values))
+		if l.Signed = u.signed; l.Signed {
+			l.Table = u.holds(shape.SetSuffix)
+		}
 		return definition[V, R]{name, func(site *flow.Site, store *windowstore.Store) *aggregation.Bound[V, R] {
 			return aggregation.Lead(l, site, store, result)
 		}}, errors.Join(checkLeading(u, l.N, byTime, l.Values != nil, l.Compare != nil), intact.Storable(l.Values))

@@ -135,7 +135,8 @@ func TestAChangedTopologyKeepsStateWhereSafe(t *testing.T) {
 		if err == nil {
 			t.Fatalf("a change to %s was accepted", want)
 		}
-		mustMention(t, err.Error(), want, "fixed 1m", "new name")
+		stored := map[string]string{"fixed 2m": "fixed 1m", "retracting": "accumulating", "count": "«sum»"}[want]
+		mustMention(t, err.Error(), want, stored, "new name")
 	}
 	// More lateness must not reopen the window that has already expired.
 	if err := r.Deploy(chain(func(s stream) stream {

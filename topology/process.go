@@ -9,8 +9,10 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/processing"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/view"
 	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/query"
@@ -30,7 +32,8 @@ type Processed[K any] struct {
 // topic <app>-<name>-changelog. All records of a key must be on one partition.
 // To process several streams, map them to one type and [Stream.Merge] them.
 func Process[K, V any](s Stream[K, V], name string, p *processor.Processor[K, V]) Processed[K] {
-	step := &plan.Step{Kind: "process", Name: name, Final: true, Shape: "processor; keys as " + formatOf(s.keys)}
+	step := &plan.Step{Kind: "process", Name: name, Final: true, Shape: newShape(shape.Processor, operator.Typed(s.keys))}
+	step.Shape.Variant = "processor"
 	g := declare(step, s.input())
 	// What a processor emits are facts of its own, whatever panes it was given.
 	placed := Processed[K]{g, step, s.keys, traits{global: s.global, lateness: s.lateness, placed: s.placed, ordered: s.ordered}, nil, map[*processing.Slot]*plan.Step{}}
@@ -48,6 +51,7 @@ func Process[K, V any](s Stream[K, V], name string, p *processor.Processor[K, V]
 	placed.slots = d.Slots()
 	var details []string
 	for _, slot := range placed.slots {
+		slot.Describe(step.Shape)
 		step.Delays = step.Delays || slot.Kind == processing.EventTimer || slot.Kind == processing.ClockTimer
 		step.TimersRace = step.TimersRace || slot.Kind == processing.EventTimer && !s.ordered
 		switch slot.Kind {

@@ -40,6 +40,7 @@ func Rank[K, V any](w Windowed[K, V], name string, n int, values codec.Codec[V],
 			}
 		}
 	})
+	ranks.port.Step.OtherKeys = true
 	return repartition(ranks.emitting().of(entries), name+"_ranks", codec.Int64, topicio.Repartition[Ranked[K, V]]{Values: entries})
 }
 
@@ -61,6 +62,7 @@ func RankTable[K, V any](t Table[K, V], name string, n int, compare func(a, b V)
 			}
 		}
 	})
+	moves.port.Step.OtherKeys = true
 	var updates codec.Codec[*Ranked[K, V]]
 	if entries != nil {
 		updates = codec.Nullable(entries)

@@ -6,6 +6,8 @@ import (
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/framing"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -18,7 +20,7 @@ func rankedCodec[K, V any](keys codec.Codec[K], values codec.Codec[V]) codec.Cod
 		return nil
 	}
 	keys, values = framing.Stored(keys), framing.Stored(values)
-	return codec.New("ranked 1 of "+keys.Format()+" and "+values.Format(),
+	return operator.Around([]shape.Typed{operator.Typed(keys), operator.Typed(values)}, "ranked 1 of "+keys.Format()+" and "+values.Format(),
 		func(dst []byte, r Ranked[K, V]) ([]byte, error) {
 			key, err := keys.Append(nil, r.Key)
 			if err != nil {
@@ -39,7 +41,7 @@ func rankedCodec[K, V any](keys codec.Codec[K], values codec.Codec[V]) codec.Cod
 }
 
 func listCodec[T any](items codec.Codec[T]) codec.Codec[[]T] {
-	return codec.New("list of "+formatOf(items),
+	return operator.Around([]shape.Typed{operator.Typed(items)}, "list of "+formatOf(items),
 		func(dst []byte, list []T) ([]byte, error) {
 			for _, item := range list {
 				data, err := items.Append([]byte{}, item)

@@ -6,6 +6,7 @@ import (
 	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/topicio"
 )
 
@@ -44,7 +45,7 @@ func repartition[K, V, NewK any](s Stream[K, V], name string, keys codec.Codec[N
 	r.KeyForm = topicio.FormOf(keys)
 	writer := &plan.Step{
 		Kind: "repartition", Name: name, Build: r.BuildWriter, Rekeys: r.Key != nil, Broadcasts: r.Broadcast, Takes: framing.Stored(r.Values),
-		Format: "keys as " + formatOf(keys) + "; values as " + formatOf(r.Values),
+		Carries: newShape(shape.Repartition, operator.Typed(keys), operator.Typed(r.Values)),
 	}
 	g := declare(writer, s.input())
 	g.Fail(writer, need(keys != nil, "key codec"), need(r.Values != nil, "value codec"))
@@ -56,9 +57,9 @@ func repartition[K, V, NewK any](s Stream[K, V], name string, keys codec.Codec[N
 
 // unwrittenPanes names a step whose panes reach a port with no topic between, and so have no size.
 func unwrittenPanes(port plan.Port) (step string) {
-	if s := port.Step; s.Shape != "" && port.Output == 0 && s.Kind == "aggregate" {
+	if s := port.Step; s.Shape != nil && port.Output == 0 && s.Kind == "aggregate" {
 		return s.Name
-	} else if s.Shape == "" {
+	} else if s.Shape == nil {
 		for _, in := range s.Inputs {
 			step = max(step, unwrittenPanes(in))
 		}

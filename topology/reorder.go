@@ -16,6 +16,7 @@ import (
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/processing"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/window"
@@ -158,6 +159,11 @@ const (
 // WatchPart has only the value checked for what it loses, since the key and the time are left out on purpose.
 func (f heldCodec) WatchPart(site *flow.Site) codec.Codec[processor.Record[any, any]] {
 	return heldCodec{values: f.watched(site)}
+}
+
+// Wrapped implements shape.Wrapper.
+func (f heldCodec) Wrapped() ([]shape.Typed, bool) {
+	return []shape.Typed{operator.Typed(f.values)}, false
 }
 
 func (f heldCodec) Format() string { return "record of " + formatOf(f.values) }

@@ -13,6 +13,7 @@ import (
 	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 )
 
 // A Frame says which of its key's records a record's [Rolling] aggregate covers.
@@ -46,18 +47,18 @@ func PrecedingRecords(n int) Frame {
 // partition. The state is kept in the topic <app>-<name>-changelog.
 func Rolling[K, V, R, Out any](s Stream[K, V], name string, frame Frame, values codec.Codec[V], aggregator Aggregator[V, R], f func(K, V, R) Out) Stream[K, Out] {
 	values = operator.OrDefault(values)
-	step := &plan.Step{Kind: "rolling", Name: name, Outputs: 1, Final: true, Shape: "unknown", Delays: true}
+	step := &plan.Step{Kind: "rolling", Name: name, Outputs: 1, Final: true, Delays: true}
+	step.Shape = newShape(shape.Rolling, operator.Typed(s.keys), operator.Typed(values))
+	step.Shape.Reach = &shape.Reach{Before: frame.reach.Reach, Records: frame.reach.ByCount}
 	g := declare(step, s.input())
 	g.Fail(step, checkRolling(frame, s.traits), s.checkCountedOnce(), need(values != nil, "value codec"), intact.Storable(values), need(f != nil, "function"))
 	if g.Fail(step, need(aggregator.define != nil, "aggregator")); aggregator.define != nil {
-		d, err := aggregator.define(use{label: step.Label})
-		if d.bind(nil, nil).NeedsRemove() {
-			d, err = aggregator.define(use{label: step.Label, signed: true})
-		}
+		trial, _ := aggregator.define(use{label: step.Label})
+		d, err := aggregator.define(use{label: step.Label, shape: step.Shape, signed: trial.bind(nil, nil).NeedsRemove()})
 		step.Build = aggregation.Rolling[V, R, Out]{Frame: frame.reach, Values: values, Aggregate: d.bind, Combine: func(m *flow.Meta, value V, result R) Out {
 			return f(flow.Key(s.keys, m), value, result)
 		}}.Build
-		g.Fail(step, err, describeRolling(step, frame, d.name, &d.bind(nil, nil).Fold, formatOf(values), formatOf(s.keys)))
+		g.Fail(step, err, describeRolling(step, frame, d.name, &d.bind(nil, nil).Fold))
 	}
 	s.ordered = false
 	return Stream[K, Out]{g, plan.Port{Step: step}, s.keys, s.traits}
@@ -77,7 +78,7 @@ func checkRolling(frame Frame, in traits) error {
 }
 
 // describeRolling gives a step its shape, and checks that its aggregate can roll.
-func describeRolling(step *plan.Step, frame Frame, aggregate string, fold *aggregation.Fold, values, keys string) error {
+func describeRolling(step *plan.Step, frame Frame, aggregate string, fold *aggregation.Fold) error {
 	way, errs := "removing", checkFold(fold)
 	if !fold.NeedsRemove() {
 		way = "merging"
@@ -86,6 +87,6 @@ func describeRolling(step *plan.Step, frame Frame, aggregate string, fold *aggre
 			"and combine CountDistinct or WholeWindow only with parts that remove"))
 	}
 	step.Detail = aggregate + "; " + frame.name
-	step.Shape = fmt.Sprintf("rolling %s; %s as %s; %s; values as %s; keys as %s; %s", frame.name, aggregate, fold.Format, way, values, keys, aggregation.RollingLayout)
+	step.Shape.Aggregate, step.Shape.Accumulator, step.Shape.Variant = aggregate, fold.Format, way
 	return errors.Join(errs...)
 }

@@ -17,6 +17,7 @@ import (
 // A tombstone deletes whatever its key holds. A table's changes are therefore
 // refused once they are re-keyed, since rows may then share a key; use [Regroup].
 func (s Stream[K, V]) To(topic Topic[K, V], options ...SinkOption) {
+	topic.values = framing.Unmarked(topic.values)
 	sink := topicio.Sink[V]{Topic: topic.name, Values: topic.values}
 	for _, option := range options {
 		if option.apply != nil {

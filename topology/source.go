@@ -42,6 +42,7 @@ func FromLink[K, V any](b *Builder, topic Topic[K, V], lateness time.Duration, o
 	topic = readBy(b, topic)
 	s := read(b, topic, plan.Link, topicio.Link[V]{Keys: topicio.NewKeyReader(topic.keys), Values: topic.values, Lateness: ms}.Build, options)
 	step := s.port.Step
+	step.Set("lateness", ms)
 	step.Kind, s.traits = "link", traits{retracts: true, panes: true, lateness: ms}
 	if in := step.Source; topic.eventTime != nil || in.Awaited || in.Drifts || in.IdleTimeout != 0 {
 		s.graph.Fail(step, errors.New("a link's event times and watermarks come from its writer; set them in that application"))
@@ -52,6 +53,7 @@ func FromLink[K, V any](b *Builder, topic Topic[K, V], lateness time.Duration, o
 
 // readBy tells a topic's codecs that their subjects are its producer's, and gives it the codec for a stream's keys.
 func readBy[K, V any](b *Builder, topic Topic[K, V]) Topic[K, V] {
+	topic.values = framing.Unmarked(topic.values)
 	framing.For(topic.keys, framing.Source, topic.name)
 	framing.For(topic.values, framing.Source, topic.name)
 	topic.keys = topicio.StreamKeys((*plan.Graph)(b).KeyForm(), topic.keys)

@@ -196,6 +196,7 @@ func WithWindow[K, V any](s Stream[K, V]) Stream[K, InWindow[V]] {
 func (s Stream[K, V]) Retime(earlier time.Duration, eventTime func(K, V) time.Time) Stream[K, V] {
 	limit, err := millis.FromDuration("the most that a time may move back", earlier, 0)
 	step := &plan.Step{Kind: "retime", Detail: "up to " + millis.Format(limit) + " earlier", Outputs: 1, Retimes: true}
+	step.Set("earlier", limit)
 	step.Build = operator.Retime[V]{Earlier: limit, EventTime: func(m *flow.Meta, value V) time.Time {
 		return eventTime(flow.Key(s.keys, m), value)
 	}}.Build

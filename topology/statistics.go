@@ -9,6 +9,7 @@ import (
 	"github.com/panestream/panestream/internal/exact"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -18,8 +19,9 @@ import (
 // retracts and merges, but sliding windows share no slices.
 func CountDistinct[V any, T cmp.Ordered](of func(V) T) Aggregator[V, int64] {
 	return Aggregator[V, int64]{func(u use) (definition[V, int64], error) {
+		table := u.holds(shape.SetSuffix)
 		return definition[V, int64]{"count distinct", func(site *flow.Site, store *windowstore.Store) *aggregation.Bound[V, int64] {
-			return aggregation.CountDistinct(of, u.signed, site, store, u.part+"o")
+			return aggregation.CountDistinct(of, u.signed, site, store, table)
 		}}, errors.Join(keepsValues(u), need(of != nil, "aggregator's function"))
 	}}
 }

@@ -2,7 +2,6 @@ package topology
 
 import (
 	"errors"
-	"fmt"
 	"reflect"
 	"strings"
 	"time"
@@ -10,10 +9,10 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/intact"
-	"github.com/panestream/panestream/internal/join"
 	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/table"
 	"github.com/panestream/panestream/watermark"
 )
@@ -22,9 +21,11 @@ import (
 // arrive. Which rows stand once the same records have arrived does not depend on
 // their order; which rows there were in between does.
 type Table[K, V any] struct {
-	changes  Stream[K, table.Change[V]]
-	values   codec.Codec[V]
-	view     table.View[V]
+	changes Stream[K, table.Change[V]]
+	values  codec.Codec[V]
+	view    table.View[V]
+	// standing reads the rows that its changes have told of. For a join, view works them out afresh.
+	standing table.View[V]
 	step     *plan.Step      // that keeps the rows; nil after Filter or MapTable
 	kept     *table.Table[V] // its rows, if they are made from a stream
 	expiring *table.Table[V] // its rows, if nothing upstream would miss one that expires
@@ -56,7 +57,7 @@ func FromTable[K, V any](b *Builder, name string, topic Topic[K, V], strategy wa
 		t = keepLatest(from(b, nullable, strategy, true, options).placeFor(name, "_input", nullable.values, true), name, topic.values)
 	}
 	t.ownTimes = topic.eventTime != nil
-	t.kept.OwnTimes, t.step.NeedsStamps = t.ownTimes, t.ownTimes
+	t.kept.OwnTimes, t.step.NeedsStamps, t.step.FollowsLog = t.ownTimes, t.ownTimes, t.ownTimes
 	return t
 }
 
@@ -84,7 +85,7 @@ func ToTable[K, V any](s Stream[K, V], name string, values codec.Codec[V]) Table
 
 func keepLatest[K, V any](s Stream[K, *V], name string, values codec.Codec[V]) Table[K, V] {
 	rows := &table.Table[V]{Name: name, Values: values, OfResults: s.panes}
-	t := declareTable(&plan.Step{Kind: "table", Build: rows.Build}, rows, s.keys, s.traits, s.input())
+	t := declareTable(&plan.Step{Kind: "table", Shape: &shape.Shape{Kind: shape.Table}, Build: rows.Build}, rows, s.keys, s.traits, s.input())
 	if t.kept, t.expiring, t.unversioned = rows, rows, ""; s.global {
 		t.unversioned = name
 	}
@@ -95,12 +96,14 @@ func keepLatest[K, V any](s Stream[K, *V], name string, values codec.Codec[V]) T
 func declareTable[K, V any](step *plan.Step, rows *table.Table[V], keys codec.Codec[K], in traits, inputs ...input) Table[K, V] {
 	rows.Lateness = in.lateness
 	step.Name, step.Outputs, step.Final, step.Untimed = rows.Name, 1, true, true
-	step.Shape = fmt.Sprintf("%s%s; rows as %s; keys as %s; %s", step.Kind, step.Shape, formatOf(rows.Values), formatOf(keys), join.Layout)
+	step.Shape.Values = []string{formatOf(rows.Values)}
+	step.Shape.Stores("rows", operator.Typed(rows.Values))
+	step.Shape.KeyedBy(operator.Typed(keys))
 	step.Query = table.Query[V]{Table: rows}
 	g := declare(step, inputs...)
 	g.Fail(step, need(rows.Values != nil, "value codec"), intact.Storable(rows.Values))
 	changes := Stream[K, table.Change[V]]{g, plan.Port{Step: step}, keys, traits{global: in.global, lateness: in.lateness, placed: true}}
-	return Table[K, V]{changes: asChanges(changes, rows.Values), values: rows.Values, view: rows.View, step: step, unversioned: rows.Name}
+	return Table[K, V]{changes: asChanges(changes, rows.Values), values: rows.Values, view: rows.View, standing: rows.View, step: step, unversioned: rows.Name}
 }
 
 // asChanges describes a stream as the changes of a table.
@@ -117,7 +120,8 @@ func (t Table[K, V]) InLogOrder() Table[K, V] {
 	if t.kept == nil {
 		return t.failing(errors.New("it has no log to follow; call InLogOrder on the result of FromTable or ToTable"))
 	}
-	t.kept.InLogOrder = true
+	t.kept.InLogOrder, t.step.FollowsLog = true, true
+	t.step.Set("in_log_order", 1)
 	return t.detailed("in log order")
 }
 
@@ -134,6 +138,7 @@ func (t Table[K, V]) TTL(d time.Duration) Table[K, V] {
 		return t.failing(errors.New("its rows are panes of the global window, which lie at the end of time; give the time to live to that window"))
 	}
 	t.expiring.TTL, t.step.Untimed, t.step.Lapses = ttl, false, t.byArrival
+	t.step.Set("ttl", ttl)
 	return t.detailed("time to live " + millis.Format(ttl)).failing(err)
 }
 
@@ -158,6 +163,7 @@ func (t Table[K, V]) KeepHistory(d time.Duration) Table[K, V] {
 		return t.failing(errors.New("its rows have no versions in event time; call KeepHistory on the result of FromTable or ToTable"))
 	}
 	t.kept.History = history
+	t.step.Set("history", history)
 	return t.detailed("history " + millis.Format(history)).failing(err)
 }
 
@@ -188,21 +194,28 @@ func derive[K, V, R any](t Table[K, V], kind string, hasFunc bool, values codec.
 		}
 		return f(flow.Key(t.changes.keys, m), value)
 	}
-	changes := then(t.changes, kind, hasFunc, func(out flow.Receiver[table.Change[R]]) flow.Receiver[table.Change[V]] {
-		return func(m *flow.Meta, c table.Change[V]) {
+	through := func(view table.View[V]) table.View[R] {
+		return func(ctx *flow.Context, reader table.Reader) table.Read[R] {
+			read := view(ctx, reader)
+			return func(m *flow.Meta) (*R, bool) {
+				value, known := read(m)
+				return apply(m, value), known
+			}
+		}
+	}
+	standing := through(t.standing)
+	step := &plan.Step{Kind: kind, Outputs: 1, Passes: true, Build: func(site *flow.Site) flow.Operator {
+		out := table.Out(site, standing(site.Context, table.Reader{}))
+		return flow.Operator{In: flow.In(func(m *flow.Meta, c table.Change[V]) {
 			if d := (table.Change[R]{Old: apply(m, c.Old), New: apply(m, c.New), Recovers: c.Recovers}); !d.Empty() || d.Recovers {
 				out(m, d)
 			}
-		}
-	})
-	view := func(ctx *flow.Context, reader table.Reader) table.Read[R] {
-		read := t.view(ctx, reader)
-		return func(m *flow.Meta) (*R, bool) {
-			value, known := read(m)
-			return apply(m, value), known
-		}
-	}
-	return Table[K, R]{changes: asChanges(changes, values), values: values, ownTimes: t.ownTimes, unversioned: t.unversioned, view: view}
+		})}
+	}}
+	g := declare(step, t.changes.input())
+	g.Fail(step, need(hasFunc, "function"))
+	changes := Stream[K, table.Change[R]]{g, plan.Port{Step: step}, t.changes.keys, t.changes.traits}
+	return Table[K, R]{changes: asChanges(changes, values), values: values, ownTimes: t.ownTimes, unversioned: t.unversioned, view: through(t.view), standing: standing}
 }
 
 // Updates returns each new row, and nil for each deletion. A key's event times never go back.
@@ -232,7 +245,7 @@ func (t Table[K, V]) Changes() Stream[K, V] {
 			}
 		}
 	})
-	s.retracts, s.changes = true, true
+	s.retracts, s.changes, s.port.Step.Fills = true, true, true
 	return s.emitting().of(t.values)
 }
 

@@ -2,13 +2,13 @@ package topology
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/aggregation"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/table"
 	"github.com/panestream/panestream/internal/topicio"
 )
@@ -44,17 +44,18 @@ func Regroup[K, V, NewK, R any](t Table[K, V], name string, key func(K, V) NewK,
 		return flow.Encode(dst, keys, key(flow.Key(t.changes.keys, m), value), "key")
 	})
 	moved := then(t.changes, "regroup", key != nil, keyOf.Regroup).emitting().of(table.ChangeCodec(t.values))
-	moved.port.Retracted, moved.port.Step.Gathers = flow.ByValue, true
+	moved.port.Retracted = flow.ByValue
+	moved.port.Step.Gathers, moved.port.Step.OtherKeys, moved.port.Step.Fills = true, true, true
 	changes := repartition(moved, name+"_input", keys, topicio.Repartition[table.Change[V]]{Values: table.ChangeCodec(t.values)})
 	changes.retracts, changes.changes, changes.port.Retracted = true, true, flow.ByValue
 	return aggregateChanges(changes, name, aggregator, results)
 }
 
 func aggregateChanges[K, V, R any](s Stream[K, table.Change[V]], name string, aggregator Aggregator[V, R], results codec.Codec[R]) Table[K, R] {
-	step, rows := &plan.Step{Kind: "aggregate-table"}, &table.Table[R]{Name: name, Values: results}
+	step, rows := &plan.Step{Kind: "aggregate-table", Shape: &shape.Shape{Kind: shape.Totals}}, &table.Table[R]{Name: name, Values: results}
 	err := need(aggregator.define != nil, "aggregator")
 	if err == nil {
-		d, refusal := aggregator.define(use{label: step.Label, signed: s.retracts, untimed: s.changes || s.global})
+		d, refusal := aggregator.define(use{label: step.Label, shape: step.Shape, signed: s.retracts, untimed: s.changes || s.global})
 		step.Build = table.Totals[V, R]{Table: rows, Aggregate: d.bind}.Build
 		err = errors.Join(describeTotals(step, d.name, &d.bind(nil, nil).Fold, s.retracts), refusal)
 	}
@@ -68,7 +69,7 @@ func aggregateChanges[K, V, R any](s Stream[K, table.Change[V]], name string, ag
 
 // describeTotals gives a table's step its shape, and checks that its aggregate suits its input.
 func describeTotals(step *plan.Step, aggregate string, fold *aggregation.Fold, signed bool) error {
-	step.Detail, step.Shape = aggregate, fmt.Sprintf("; %s as %s", aggregate, fold.Format)
+	step.Detail, step.Shape.Aggregate, step.Shape.Accumulator = aggregate, aggregate, fold.Format
 	errs := checkFold(fold)
 	if signed && !fold.Removes {
 		errs = append(errs, errors.New("its input has retractions, and its aggregator cannot take a value back; use Accumulate with a Remove function"))

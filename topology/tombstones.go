@@ -84,5 +84,5 @@ func endsRetractions(p plan.Port) bool {
 	if p.Step.Kind == "aggregate" {
 		return p.Output == 0
 	}
-	return p.Step.Shape != "" && p.Step.Final
+	return p.Step.Shape != nil && p.Step.Final
 }

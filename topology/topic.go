@@ -70,7 +70,7 @@ func (t Topic[K, V]) Name() string { return t.name }
 
 // Codecs returns the codecs of its keys and values. A subject that is named after the topic has this one's name.
 func (t Topic[K, V]) Codecs() (keys codec.Codec[K], values codec.Codec[V]) {
-	if keys, values = t.keys, t.values; framing.TraitsOf(keys).ByTopic {
+	if keys, values = t.keys, framing.Unmarked(t.values); framing.TraitsOf(keys).ByTopic {
 		keys = framing.For(keys, framing.Topic, t.name)
 	}
 	if framing.TraitsOf(values).ByTopic {
@@ -80,5 +80,8 @@ func (t Topic[K, V]) Codecs() (keys codec.Codec[K], values codec.Codec[V]) {
 }
 
 func (t Topic[K, V]) check() error {
+	if framing.TraitsOf(t.keys).Evolves {
+		return errors.New("its key codec is from codec.Evolve, and keys cannot evolve, since their bytes find their state; Rekey the stream to the earlier keys")
+	}
 	return errors.Join(need(t.keys != nil, "key codec"), need(t.values != nil, "value codec"))
 }

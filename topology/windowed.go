@@ -12,6 +12,7 @@ import (
 	"github.com/panestream/panestream/internal/millis"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/topicio"
 	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/window"
@@ -67,7 +68,7 @@ func SignalledBy[K, V, S any](w Windowed[K, V], name string, signals Stream[K, S
 // The state is kept in the topic <app>-<name>-changelog.
 func Aggregate[K, V, R any](w Windowed[K, V], name string, aggregator Aggregator[V, R]) Stream[K, R] {
 	in := w.stream
-	step := &plan.Step{Kind: "aggregate", Name: name, Outputs: 2, Final: true, Shape: "unknown", Delays: w.policy.Kind.Records == 0}
+	step := &plan.Step{Kind: "aggregate", Name: name, Outputs: 2, Final: true, Shape: newShape(shape.Windowed, operator.Typed(in.keys)), Delays: w.policy.Kind.Records == 0}
 	inputs := []input{in.input()}
 	if w.signals != nil {
 		inputs = append(inputs, *w.signals)
@@ -87,12 +88,12 @@ func Aggregate[K, V, R any](w Windowed[K, V], name string, aggregator Aggregator
 	step.RetractsPanes = policy.Mode == triggering.Retracting && policy.Kind.Records == 0
 	if g.Fail(step, need(aggregator.define != nil, "aggregator")); aggregator.define != nil {
 		d, err := aggregator.define(use{
-			label: step.Label, signed: in.retracts, discarding: policy.Mode == triggering.Discarding, merging: aggregation.Merges(policy.Kind), untimed: in.changes || in.global,
+			label: step.Label, shape: step.Shape, signed: in.retracts, discarding: policy.Mode == triggering.Discarding, merging: aggregation.Merges(policy.Kind), untimed: in.changes || in.global,
 		})
 		op := aggregation.Window[V, R]{Windows: aggregation.Windows{Policy: policy, Signed: in.retracts, Signalled: w.signals != nil}, Aggregate: d.bind}
 		fold := &d.bind(nil, nil).Fold
 		step.Build, step.Combine, step.Query = op.Build, op.Combiner(step.Name, fold), op.Rows()
-		describeWindows(g, step, op.Windows, d.name, fold, formatOf(in.keys))
+		describeWindows(g, step, op.Windows, d.name, fold)
 		g.Fail(step, err)
 	}
 	if w.late != nil {
@@ -108,14 +109,18 @@ func Aggregate[K, V, R any](w Windowed[K, V], name string, aggregator Aggregator
 }
 
 // describeWindows gives a step its shape and its description, and checks that its aggregate suits its windows.
-func describeWindows(g *plan.Graph, step *plan.Step, w aggregation.Windows, aggregate string, fold *aggregation.Fold, keyFormat string) {
+func describeWindows(g *plan.Graph, step *plan.Step, w aggregation.Windows, aggregate string, fold *aggregation.Fold) {
 	p, layouts := w.Policy, w.Layouts(fold)
-	shape := fmt.Sprintf("%s; %s as %s; %s; %s; keys as %s; ", p.Kind.Name, aggregate, fold.Format, p.Mode, p.Trigger.Shape(), keyFormat)
-	step.Shape = shape + string(layouts[0])
-	for _, other := range layouts[1:] {
-		step.OtherShapes = append(step.OtherShapes, shape+string(other))
+	stored := step.Shape
+	stored.Windows, stored.Trigger, stored.Mode, stored.Indexed = &p.Kind.Shape, p.Trigger.Shape(), p.Mode.String(), w.Signalled
+	stored.Aggregate, stored.Accumulator, stored.Layout, step.OtherLayouts = aggregate, fold.Format, layouts[0], layouts[1:]
+	step.Set("lateness", p.Lateness)
+	step.Set("empty_for", p.EmptyFor)
+	step.Set("ttl", p.TTL)
+	for i, leaf := range p.Trigger.Leaves() {
+		step.Set(fmt.Sprint("trigger_", i), leaf.N)
 	}
-	if n := w.Overlap(); n >= aggregation.ManyWindows && layouts[0] != aggregation.BySlice {
+	if n := w.Overlap(); n >= aggregation.ManyWindows && layouts[0] != shape.BySlice {
 		g.Warn(step, aggregation.ManyAccumulators, fmt.Sprintf("each record of a busy key updates %d accumulators; windows share slices of time only if the aggregator can, "+
 			"as with Merge, the input has no retractions, and there are no early or empty panes, so arrange that or start windows less often", n))
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/topicio"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/processor"
@@ -22,7 +23,7 @@ type Destination[K, V any] delivery.Destination[processor.Record[K, V]]
 // rows wait in the topic <app>-<name>_rows-repartition, and the status gives the cause.
 func Write[K, V any](s Stream[K, V], name string, to Destination[K, V]) {
 	store, newEncoder, mistakes := delivery.Destination[processor.Record[K, V]](to).Parts()
-	encode := &plan.Step{Kind: "encode-rows", Outputs: 1}
+	encode := &plan.Step{Kind: "encode-rows", Outputs: 1, OtherKeys: true}
 	encode.Build = func(site *flow.Site) flow.Operator {
 		encoder := newEncoder()
 		op, pass := passRows(site, encode, s.lateness)
@@ -38,7 +39,7 @@ func Write[K, V any](s Stream[K, V], name string, to Destination[K, V]) {
 // passRows leaves behind all that is known of a record, so that a row is never taken for a retraction, or for late.
 func passRows(site *flow.Site, encode *plan.Step, lateness int64) (op flow.Operator, pass func(m *flow.Meta, key, row []byte, err error)) {
 	var latest *delivery.Latest
-	if encode.Shape != "" {
+	if encode.Shape != nil {
 		latest = delivery.NewLatest(site, lateness)
 		op.Advance = latest.Advance
 	}
@@ -60,7 +61,7 @@ func deliver(g *plan.Graph, encode *plan.Step, in traits, name string, store del
 	rows := repartition(Stream[[]byte, []byte]{graph: g, port: plan.Port{Step: encode}, keys: codec.Bytes},
 		name+"_rows", codec.Bytes, topicio.Repartition[[]byte]{Values: codec.Bytes})
 	step := &plan.Step{
-		Kind: "write", Name: name, Final: true, Shape: delivery.Shape, Untimed: true, Beats: []flow.Beat{},
+		Kind: "write", Name: name, Final: true, Shape: &shape.Shape{Kind: shape.Delivery}, Untimed: true, Beats: []flow.Beat{},
 		Build: func(site *flow.Site) flow.Operator { return delivery.Build(site, store) },
 	}
 	declare(step, rows.input())
@@ -72,7 +73,7 @@ func deliver(g *plan.Graph, encode *plan.Step, in traits, name string, store del
 	step.Detail, keyed = store.Describe()
 	rows.port.Step.Writer.InOrder = keyed
 	if keyed && in.panes && !in.global && !in.changes && (in.retracts || in.repeats != "") {
-		encode.Name, encode.Shape = name+"_windows", delivery.LatestShape
+		encode.Name, encode.Shape = name+"_windows", &shape.Shape{Kind: shape.RowWindows}
 	}
 	switch {
 	case in.retracts && !keyed:

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/shape"
 )
 
 // Days are the calendar days of a time zone, so one may last 23 or 25 hours.
@@ -49,10 +50,8 @@ func (c calendar) kind(unit string) Kind {
 	if c.zone == nil || c.zone.String() == "Local" {
 		err = errors.New("calendar windows need a named time zone, which is the same on every host; use time.LoadLocation or time.UTC")
 	}
-	if c.unit = unit; c.offset != 0 {
-		return builtIn(c, err, "%s in %s offset %s", unit, c.zone, millis.Format(c.offset.Milliseconds()))
-	}
-	return builtIn(c, err, "%s in %s", unit, c.zone)
+	c.unit = unit
+	return builtIn(c, err, shape.Windows{Kind: shape.Calendar, Name: unit, Zone: c.zone.String(), Offset: c.offset.Milliseconds()})
 }
 
 func (c calendar) startingAt(offset time.Duration, earlier error) Kind {

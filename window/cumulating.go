@@ -30,7 +30,8 @@ func (k Kind) Cumulating(every time.Duration) Kind {
 		err = fmt.Errorf("%s, cumulating every %v, put a record in more than %d windows; end them less often", k.declared.Name, every, maxOverlap)
 	}
 	periods, _ := k.declared.Assigner.(Assigner[struct{}])
-	c := builtIn(cumulating{periods, step}, errors.Join(k.declared.Err, err), "%s cumulating every %s", k.declared.Name, millis.Format(step))
+	k.declared.Shape.Cumulating = step
+	c := builtIn(cumulating{periods, step}, errors.Join(k.declared.Err, err), k.declared.Shape)
 	c.declared.Cumulates = (longest + step - 1) / step
 	return c
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/wire"
 )
@@ -42,16 +43,16 @@ type Merger interface {
 // The name is stored with the state, and state under another name is refused,
 // so include in it the parameters that change the windows.
 func Define[V any](name string, assigner Assigner[V]) Kind {
-	k := triggering.Kind{Name: name, Assigner: assigner}
+	k := triggering.Kind{Name: name, Shape: shape.Windows{Kind: shape.Custom, Name: name}, Assigner: assigner}
 	if name == "" || assigner == nil {
 		k.Err = errors.New("window.Define needs a name and an assigner")
 	}
 	return Kind{k}
 }
 
-func builtIn(assigner Assigner[struct{}], err error, format string, args ...any) Kind {
-	k := Define(fmt.Sprintf(format, args...), assigner)
-	k.declared.Err = err
+func builtIn[V any](assigner Assigner[V], err error, stored shape.Windows) Kind {
+	k := Define(stored.Label(), assigner)
+	k.declared.Shape, k.declared.Err = stored, err
 	return k
 }
 
@@ -59,7 +60,7 @@ func builtIn(assigner Assigner[struct{}], err error, format string, args ...any)
 // ends, so a continuous application needs a trigger that fires by count or by
 // the clock: that is also how to window by processing time.
 func Global() Kind {
-	k := builtIn(global{}, nil, "global")
+	k := builtIn(global{}, nil, shape.Windows{Kind: shape.Global})
 	k.declared.Global = true
 	return k
 }
@@ -129,18 +130,10 @@ type sliding struct {
 }
 
 func (s sliding) kind(err error) Kind {
-	name := "fixed " + millis.Format(s.size)
-	if s.size != s.every {
-		name = fmt.Sprintf("sliding %s every %s", millis.Format(s.size), millis.Format(s.every))
+	k := builtIn(s, err, shape.Windows{Kind: shape.Sliding, Size: s.size, Every: s.every, Offset: s.offset, Phased: s.phased})
+	if !s.phased {
+		k.declared.Size, k.declared.Every, k.declared.Offset = s.size, s.every, s.offset
 	}
-	if s.offset != 0 {
-		name += " offset " + millis.Format(s.offset)
-	}
-	if s.phased {
-		return builtIn(s, err, "%s phased by key", name)
-	}
-	k := builtIn(s, err, "%s", name)
-	k.declared.Size, k.declared.Every, k.declared.Offset = s.size, s.every, s.offset
 	return k
 }
 
@@ -178,7 +171,8 @@ func Count(n int) Kind { return SlidingCount(n, n) }
 
 // SlidingCount is like [Count], but a new window starts at each multiple of every records.
 func SlidingCount(n, every int) Kind {
-	k := triggering.Kind{Name: fmt.Sprintf("%d records every %d", n, every), Records: int64(max(1, n)), RecordsEvery: int64(max(1, every))}
+	stored := shape.Windows{Kind: shape.Count, Size: int64(n), Every: int64(every)}
+	k := triggering.Kind{Name: stored.Label(), Shape: stored, Records: int64(max(1, n)), RecordsEvery: int64(max(1, every))}
 	if every < 1 || n < every {
 		k.Err = fmt.Errorf("count windows of %d records every %d need 1 ≤ every ≤ n, so that each record is in a window", n, every)
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/shape"
 )
 
 // Sessions group a key's records that follow one another by less than gap. A
@@ -12,7 +13,7 @@ import (
 // come, so sessions are [Retracting] unless another mode is chosen.
 func Sessions(gap time.Duration) Kind {
 	ms, err := millis.FromDuration("the session gap", gap, time.Millisecond)
-	k := builtIn(sessions[struct{}]{longest: ms}, err, "sessions %s", millis.Format(ms))
+	k := builtIn(sessions[struct{}]{longest: ms}, err, shape.Windows{Kind: shape.Sessions, Size: ms})
 	k.declared.Disjoint = true
 	return k
 }
@@ -24,8 +25,8 @@ func SessionsBy[V any](longest time.Duration, gap func(V) time.Duration) Kind {
 	if gap == nil {
 		err = errors.New("window.SessionsBy needs a function")
 	}
-	k := Define("sessions by record", sessions[V]{ms, gap})
-	k.declared.Err, k.declared.Disjoint = err, true
+	k := builtIn[V](sessions[V]{ms, gap}, err, shape.Windows{Kind: shape.DynamicSessions})
+	k.declared.Disjoint = true
 	return k
 }
 
@@ -38,7 +39,8 @@ func (k Kind) AtMost(d time.Duration) Kind {
 	}
 	longest, err := millis.FromDuration("the longest session", d, time.Millisecond)
 	k.declared.Longest, k.declared.Err = longest, errors.Join(k.declared.Err, err)
-	k.declared.Name += " at most " + millis.Format(longest)
+	k.declared.Shape.Longest = longest
+	k.declared.Name = k.declared.Shape.Label()
 	return k
 }
 

@@ -14,17 +14,6 @@ import (
 // heapPerByte estimates a decoded value's memory from its encoded size.
 const heapPerByte = 2
 
-// successor returns the least key after all that start with prefix, whose first
-// byte is never 0xff.
-func successor(prefix []byte) []byte {
-	end := bytes.Clone(prefix)
-	for end[len(end)-1] == 0xff {
-		end = end[:len(end)-1]
-	}
-	end[len(end)-1]++
-	return end
-}
-
 func (t *table) attach(name string) {
 	t.prefix = slices.Clip(changelog.AppendTable(nil, name))
 	if t.store.entries > 0 {
@@ -34,7 +23,7 @@ func (t *table) attach(name string) {
 }
 
 func (t *table) findColdEnd() {
-	last, err := t.store.replica.Last(t.prefix, successor(t.prefix))
+	last, err := t.store.replica.Last(t.prefix, wire.Successor(t.prefix))
 	t.store.must(err)
 	t.coldThrough = nil
 	if last != nil {
@@ -108,7 +97,7 @@ func (t *table) measure(e *entry, encoded int) {
 // their numbers, and returns the member at which to go on, or nil at the group's end.
 func (t *table) loadFrom(dst []uint32, group, from []byte, limit int) (loaded []uint32, next []byte) {
 	prefix := bytes.Clone(t.groupPrefix(group))
-	end, seen := successor(prefix), 0
+	end, seen := wire.Successor(prefix), 0
 	// Entries that filled the pool would be evicted after the first was visited.
 	pool := t.store.account.Pool
 	enough := min(pool.Size, pool.Used+pool.Size/8)
@@ -158,7 +147,7 @@ func (t *table) keys(group []byte) (keys [][]byte) {
 	}
 	if t.groupIsCold(group) {
 		prefix := bytes.Clone(t.groupPrefix(group))
-		t.store.must(t.store.replica.Scan(prefix, successor(prefix), func(key, _ []byte) bool {
+		t.store.must(t.store.replica.Scan(prefix, wire.Successor(prefix), func(key, _ []byte) bool {
 			var cached *entry
 			if g != nil {
 				_, cached = t.cache.find(g.number, key[len(prefix):])

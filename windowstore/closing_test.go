@@ -13,7 +13,7 @@ import (
 // stored returns the replica's entries in a table.
 func (f *fixture) stored(t *testing.T, table string) map[place]bool {
 	all, prefix := map[place]bool{}, changelog.AppendTable(nil, table)
-	if err := f.replica.Scan(prefix, successor(prefix), func(key, _ []byte) bool {
+	if err := f.replica.Scan(prefix, wire.Successor(prefix), func(key, _ []byte) bool {
 		_, group, member, _ := changelog.ParseKey(key)
 		all[place{wire.Time(group), string(member)}] = true
 		return true

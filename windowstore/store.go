@@ -10,7 +10,6 @@
 package windowstore
 
 import (
-	"encoding/binary"
 	"fmt"
 	"slices"
 
@@ -53,22 +52,17 @@ func Open(step, shape string, replica changelog.Replica, account *budget.Account
 	if header == nil {
 		return s, nil
 	}
-	r := wire.Reader{Rest: header}
-	stored := string(r.Bytes())
-	s.entries = r.Int()
-	s.logged = make([]int64, r.Count())
-	for i := range s.logged {
-		s.logged[i] = r.Int()
+	stored, err := wire.ParseStoreHeader(header)
+	if err != nil {
+		return nil, s.blame(err)
 	}
-	if r.Err() != nil {
-		return nil, s.blame(r.Err())
-	}
-	if stored != shape {
+	if stored.Label != shape {
 		return nil, fmt.Errorf("%w: step %q has state for «%s», but is now «%s»; "+
 			"undo the change, give the step a new name to start it empty, or reprocess with `panestream reset`",
-			wire.ErrIncompatible, step, stored, shape)
+			wire.ErrIncompatible, step, stored.Label, shape)
 	}
-	account.Entries, s.note = s.entries, slices.Clone(r.Rest)
+	s.entries, s.logged, s.note = stored.Entries, stored.Numbers, stored.Note
+	account.Entries = s.entries
 	return s, nil
 }
 
@@ -140,12 +134,7 @@ func (s *Store) Flush(w *changelog.Writer) {
 	for i, n := range s.numbers {
 		s.logged[i] = *n
 	}
-	header := binary.AppendVarint(wire.AppendString(s.value[:0], s.shape), s.entries+dead)
-	header = binary.AppendUvarint(header, uint64(len(s.logged)))
-	for _, n := range s.logged {
-		header = binary.AppendVarint(header, n)
-	}
-	w.Header(append(header, s.note...))
+	w.Header((&wire.StoreHeader{Label: s.shape, Entries: s.entries + dead, Numbers: s.logged, Note: s.note}).Append(s.value[:0]))
 	s.account.Entries, s.dirty = s.entries, dead > 0
 	if cap(s.value) > 1<<20 {
 		s.value = nil

@@ -197,7 +197,7 @@ func (s *sweep) nextColdGroup() []byte {
 		return s.coldGroup
 	}
 	s.askedFrom, s.coldGroup = append(s.askedFrom[:0], s.from...), nil
-	t.store.must(t.store.replica.Scan(bytes.Clone(t.groupPrefix(s.from)), successor(t.coldThrough), func(key, _ []byte) bool {
+	t.store.must(t.store.replica.Scan(bytes.Clone(t.groupPrefix(s.from)), wire.Successor(t.coldThrough), func(key, _ []byte) bool {
 		group, _ := t.parse(key)
 		if len(group) != s.width {
 			t.store.must(wire.ErrCorrupt)

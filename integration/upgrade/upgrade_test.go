@@ -12,6 +12,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/panestream/panestream"
 	"github.com/panestream/panestream/internal/kafkatest"
 	"github.com/panestream/panestream/query"
 )
@@ -38,29 +39,48 @@ func TestThisBuildTakesOverFromTheFirstRelease(t *testing.T) {
 				// A restart in between has this build read back its own mix of old and new state.
 				w.run(func(_ query.Reader[string, int64], alive func()) { w.settle(alive, nothing) })
 			}
-			w.produce(rounds - 1)
-			w.run(func(history query.Reader[string, int64], alive func()) {
-				var wrong faults
-				defer func() {
-					for _, fault := range wrong {
-						t.Error(fault)
-					}
-				}()
-				w.settle(alive, nothing)
-				// What the last records set off may take a few more commits.
-				kafkatest.Within(t, kafkatest.Patience/6, "the results are right", func() bool {
-					alive()
-					wrong = nil
-					wrong.checkHistory(history)
-					wrong.checkResults(w.read())
-					return len(wrong) == 0
-				})
-			})
+			w.finish()
 			if log := w.log.String(); strings.Contains(log, "rebuilding local state") {
 				t.Errorf("the state directory was not taken over:\n%s", log)
 			}
 		})
 	}
+}
+
+// The release has left records between stages, and its changelogs have labels and no shapes.
+func TestThisBuildRescalesTheFirstReleasesState(t *testing.T) {
+	t.Parallel()
+	w := open(t, unpack(t))
+	app, _ := w.newApp(panestream.InternalPartitions(3))
+	if err := app.Rescale(t.Context()); err != nil {
+		t.Fatalf("%v\n%s", err, &w.log)
+	}
+	if ends := w.ends(); len(ends[appID+"-for_sum.r1-repartition"]) != 3 || ends[appID+"-for_sum-repartition"] != nil {
+		t.Fatalf("the topics are %v", slices.Sorted(maps.Keys(ends)))
+	}
+	w.finish()
+}
+
+// finish gives the application the last round, and checks all results.
+func (w *world) finish() {
+	w.produce(rounds - 1)
+	w.run(func(history query.Reader[string, int64], alive func()) {
+		var wrong faults
+		defer func() {
+			for _, fault := range wrong {
+				w.t.Error(fault)
+			}
+		}()
+		w.settle(alive, nothing)
+		// What the last records set off may take a few more commits.
+		kafkatest.Within(w.t, kafkatest.Patience/6, "the results are right", func() bool {
+			alive()
+			wrong = nil
+			wrong.checkHistory(history)
+			wrong.checkResults(w.read())
+			return len(wrong) == 0
+		})
+	})
 }
 
 type faults []string

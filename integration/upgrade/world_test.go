@@ -84,13 +84,19 @@ func (w *world) produce(round int) {
 	check(w.t, w.client.ProduceSync(w.t.Context(), recordsOf(round)...).FirstErr())
 }
 
+func (w *world) newApp(more ...panestream.Option) (*panestream.App, query.View[string, int64]) {
+	b, view := build()
+	app, err := panestream.New(appID, b, append(more, panestream.Brokers(w.broker.ListenAddrs()...), panestream.StateDir(filepath.Join(w.dir, "state")),
+		panestream.InstanceID("only"), panestream.Workers(1), panestream.CommitInterval(50*time.Millisecond),
+		panestream.Logger(slog.New(slog.NewTextHandler(&w.log, &slog.HandlerOptions{Level: slog.LevelWarn}))))...)
+	check(w.t, err)
+	return app, view
+}
+
 // run runs the application while use does. The function alive fails the test if the application has stopped.
 func (w *world) run(use func(history query.Reader[string, int64], alive func())) {
-	b, view := build()
-	app, err := panestream.New(appID, b, panestream.Brokers(w.broker.ListenAddrs()...), panestream.StateDir(filepath.Join(w.dir, "state")),
-		panestream.InstanceID("only"), panestream.Workers(1), panestream.CommitInterval(50*time.Millisecond),
-		panestream.Logger(slog.New(slog.NewTextHandler(&w.log, &slog.HandlerOptions{Level: slog.LevelWarn}))))
-	check(w.t, err)
+	app, view := w.newApp()
+	var err error
 	ctx, cancel := context.WithCancel(w.t.Context())
 	var running sync.WaitGroup
 	running.Go(func() {

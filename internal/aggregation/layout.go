@@ -2,26 +2,11 @@ package aggregation
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/shape"
 )
-
-// A Layout is a way to store windows. It ends a step's shape, and a task keeps the one that its state has.
-type Layout string
-
-// The layouts.
-const (
-	ByWindow Layout = "by window" // an entry for each window and key
-	ByKey    Layout = "by key"    // an entry for each key, with its merging windows
-	BySlice  Layout = "by slice"  // an entry for each key, with slices that its windows share
-	BySpan   Layout = "by span"   // an entry for each key, in which windows with the same records are one
-	ByCount  Layout = "by count"  // an entry for each key, with its count windows
-)
-
-// LayoutOf returns the layout of a shape.
-func LayoutOf(shape string) Layout { return Layout(shape[strings.LastIndex(shape, "; ")+2:]) }
 
 const (
 	// spansFrom is the overlap from which sharing is worth a key's larger entry.
@@ -38,10 +23,10 @@ const (
 
 // reviewLayout warns of stored state that keeps the step from sharing slices.
 func (w Windows) reviewLayout(site *flow.Site, f *Fold) {
-	if n := w.Overlap(); n >= ManyWindows && w.Layouts(f)[0] == BySlice && LayoutOf(site.Shape) != BySlice {
+	if n := w.Overlap(); n >= ManyWindows && w.Layouts(f)[0] == shape.BySlice && site.Layout != shape.BySlice {
 		site.Warn(ManyAccumulators, site.Name, func() string {
 			return fmt.Sprintf("step %q has state that was stored %s, so each record updates up to %d accumulators; "+
-				"under a new name, or after `panestream reset`, it would update one", site.Name, LayoutOf(site.Shape), n)
+				"under a new name, or after `panestream reset`, it would update one", site.Name, site.Layout, n)
 		})
 	}
 }
@@ -53,29 +38,29 @@ func (w Windows) Overlap() int64 {
 }
 
 // Layouts returns the ways in which the step can store its windows. The first is the best.
-func (w Windows) Layouts(agg *Fold) []Layout {
+func (w Windows) Layouts(agg *Fold) []shape.Layout {
 	kind := w.Policy.Kind
 	switch {
 	case kind.Records > 0:
-		return []Layout{ByCount}
+		return []shape.Layout{shape.ByCount}
 	case Merges(kind):
-		return []Layout{ByKey}
+		return []shape.Layout{shape.ByKey}
 	case kind.Cumulates > 0 && agg.Merges && agg.Commutative && !agg.releases && !w.Signed && !w.Signalled && w.Policy.Trigger.IgnoresOnTime():
-		return []Layout{BySlice, ByWindow}
+		return []shape.Layout{shape.BySlice, shape.ByWindow}
 	case kind.Size <= kind.Every || agg.releases || w.Signalled || w.Policy.EmptyFor > 0:
-		return []Layout{ByWindow}
+		return []shape.Layout{shape.ByWindow}
 	}
-	layouts := []Layout{BySpan, ByWindow}
+	layouts := []shape.Layout{shape.BySpan, shape.ByWindow}
 	if w.Overlap() < spansFrom {
-		layouts = []Layout{ByWindow, BySpan}
+		layouts = []shape.Layout{shape.ByWindow, shape.BySpan}
 	}
 	switch {
 	case !w.slices(agg):
 		return layouts
 	case agg.Commutative || w.Overlap() >= orderedSlicesFrom:
-		return append([]Layout{BySlice}, layouts...)
+		return append([]shape.Layout{shape.BySlice}, layouts...)
 	}
-	return append(layouts, BySlice)
+	return append(layouts, shape.BySlice)
 }
 
 // slices reports whether on-time records can be aggregated by slices of time, with no effect on the panes.
@@ -91,18 +76,18 @@ type layout interface {
 }
 
 func newLayout[A any](p *panes[A]) layout {
-	switch layout := LayoutOf(p.site.Shape); {
-	case layout == ByKey:
+	switch layout := p.site.Layout; {
+	case layout == shape.ByKey:
 		return newSessions(p)
 	case p.EmptyFor > 0:
 		return newFilled(p)
-	case layout == BySlice && p.Kind.Cumulates > 0:
+	case layout == shape.BySlice && p.Kind.Cumulates > 0:
 		return newCumulated(p)
-	case layout == BySlice:
+	case layout == shape.BySlice:
 		return newSliced(p)
-	case layout == BySpan:
+	case layout == shape.BySpan:
 		return newSpanned(p)
-	case layout == ByCount:
+	case layout == shape.ByCount:
 		return newCounted(p)
 	case p.Kind.Global:
 		return newGlobal(p)

@@ -7,6 +7,7 @@ import (
 	"github.com/panestream/panestream/changelog"
 	"github.com/panestream/panestream/internal/aggregation"
 	"github.com/panestream/panestream/internal/flow/flowtest"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/view"
 	"github.com/panestream/panestream/internal/wire"
@@ -31,7 +32,7 @@ func (s *summer) logs(t *testing.T, want ...string) {
 }
 
 func TestAWindowWhoseTombstoneIsLeftForLaterStaysClosed(t *testing.T) {
-	s := newSummer(t, aggregation.ByWindow, window.Fixed(10*ms))
+	s := newSummer(t, shape.ByWindow, window.Fixed(10*ms))
 	s.add(1, 0)
 	s.add(2, 10)
 	s.logs(t, "w", "w")
@@ -42,7 +43,7 @@ func TestAWindowWhoseTombstoneIsLeftForLaterStaysClosed(t *testing.T) {
 	s.logs(t, "closed")
 
 	var shown []int64
-	scan := &view.Scan{Replica: s.Replica, Store: s.Store, Shape: s.Shape, From: wire.NoTime, To: wire.EndOfTime}
+	scan := &view.Scan{Replica: s.Replica, Store: s.Store, Layout: shape.ByWindow, From: wire.NoTime, To: wire.EndOfTime}
 	aggregation.Window[int64, int64]{Windows: aggregation.Windows{Policy: s.policy}, Aggregate: sum}.Rows().Read(scan, func(r view.Row[int64]) bool {
 		shown = append(shown, r.Value())
 		return true
@@ -51,7 +52,7 @@ func TestAWindowWhoseTombstoneIsLeftForLaterStaysClosed(t *testing.T) {
 		t.Errorf("a query shows %v, want only the open window's 2", shown)
 	}
 
-	crashed := flowtest.New(t, s.Shape)
+	crashed := flowtest.New(t, shape.ByWindow)
 	crashed.Replica = s.Replica
 	s.build(crashed.Restart())
 	if !s.Store.Changed() {
@@ -64,7 +65,7 @@ func TestAWindowWhoseTombstoneIsLeftForLaterStaysClosed(t *testing.T) {
 
 // newGrownSession has a session to 18 whose timer has moved there from 10.
 func newGrownSession(t *testing.T) *summer {
-	s := newSummer(t, aggregation.ByKey, window.Sessions(10*ms), window.AllowedLateness(0))
+	s := newSummer(t, shape.ByKey, window.Sessions(10*ms), window.AllowedLateness(0))
 	s.add(1, 0)
 	s.logs(t, "k", "t")
 	s.add(1, 8)
@@ -104,7 +105,7 @@ func TestAMovedTimerIsLoggedBeforeTheCacheIsEmptied(t *testing.T) {
 }
 
 func TestASlideLogsOneEntryAndIsNotRepeatedAfterARestart(t *testing.T) {
-	for _, layout := range []aggregation.Layout{aggregation.BySlice, aggregation.BySpan} {
+	for _, layout := range []shape.Layout{shape.BySlice, shape.BySpan} {
 		s := newSummer(t, layout, window.Sliding(30*ms, 10*ms))
 		s.add(1, 5)
 		s.logs(t, "k", "t")
@@ -121,7 +122,7 @@ func TestASlideLogsOneEntryAndIsNotRepeatedAfterARestart(t *testing.T) {
 }
 
 func TestAnEarlyPaneLogsNoDeadline(t *testing.T) {
-	s := newSummer(t, aggregation.ByWindow, window.Fixed(1000*ms))
+	s := newSummer(t, shape.ByWindow, window.Fixed(1000*ms))
 	s.policy.Trigger = &triggering.Node{Op: triggering.Repeat, Children: []*triggering.Node{{Op: triggering.Period, N: 100}}}
 	s.build(s.Restart())
 	tick := func(now int64) {

@@ -14,9 +14,6 @@ import (
 	"github.com/panestream/panestream/windowstore"
 )
 
-// RollingLayout is the version of a rolling step's stored formats. It is part of its shape.
-const RollingLayout = "layout 1"
-
 // Rolling declares a step that gives each record the aggregate of its frame.
 type Rolling[V, R, Out any] struct {
 	Frame     Frame

@@ -1,6 +1,7 @@
 package aggregation
 
 import (
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/internal/view"
 	"github.com/panestream/panestream/internal/wire"
@@ -41,16 +42,16 @@ type windowRows[A any] struct {
 }
 
 func (r *windowRows[A]) read() {
-	switch LayoutOf(r.scan.Shape) {
-	case ByWindow:
+	switch r.scan.Layout {
+	case shape.ByWindow:
 		r.aligned(everyWindow)
-	case ByKey:
+	case shape.ByKey:
 		r.sessions()
-	case BySlice:
+	case shape.BySlice:
 		_ = r.aligned(completeWindows) && r.sliced()
-	case BySpan:
+	case shape.BySpan:
 		_ = r.aligned(completeWindows) && r.spanned()
-	case ByCount:
+	case shape.ByCount:
 		r.counted()
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/panestream/panestream/internal/aggregation"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/flow/flowtest"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/triggering"
 	"github.com/panestream/panestream/window"
 	"github.com/panestream/panestream/windowstore"
@@ -33,7 +34,7 @@ func sum(*flow.Site, *windowstore.Store) *aggregation.Bound[int64, int64] {
 }
 
 // newSummer's windows fire at the watermark, and then for each late record.
-func newSummer(t *testing.T, layout aggregation.Layout, options ...window.Option) *summer {
+func newSummer(t *testing.T, layout shape.Layout, options ...window.Option) *summer {
 	s := &summer{policy: triggering.Policy{
 		Mode:    triggering.Accumulating,
 		Trigger: &triggering.Node{Op: triggering.Repeat, Children: []*triggering.Node{{Op: triggering.Watermark}}},
@@ -41,7 +42,7 @@ func newSummer(t *testing.T, layout aggregation.Layout, options ...window.Option
 	for _, option := range options {
 		option.Configure(&s.policy)
 	}
-	s.build(flowtest.New(t, "sum; "+string(layout)))
+	s.build(flowtest.New(t, layout))
 	return s
 }
 
@@ -61,7 +62,7 @@ func (s *summer) add(value, at int64) { flowtest.Send(s.Step, flowtest.Record("a
 const ms = time.Millisecond
 
 func TestAWindowFiresWhenTheWatermarkReachesItsEndAndThenLeavesNoState(t *testing.T) {
-	s := newSummer(t, aggregation.ByWindow, window.Fixed(10*ms))
+	s := newSummer(t, shape.ByWindow, window.Fixed(10*ms))
 	s.add(1, 0)
 	s.add(2, 9)
 	s.Advance(9)
@@ -80,7 +81,7 @@ func TestEachModeReportsALateRecordInItsOwnWay(t *testing.T) {
 		triggering.Accumulating: {"[0,10) late 3"},
 		triggering.Retracting:   {"[0,10) retract 1", "[0,10) late 3"},
 	} {
-		s := newSummer(t, aggregation.ByWindow, window.Fixed(10*ms), window.AllowedLateness(5*ms))
+		s := newSummer(t, shape.ByWindow, window.Fixed(10*ms), window.AllowedLateness(5*ms))
 		s.policy.Mode = mode
 		s.build(s.Restart())
 		s.add(1, 0)
@@ -96,7 +97,7 @@ func TestEachModeReportsALateRecordInItsOwnWay(t *testing.T) {
 }
 
 func TestAllowingMoreLatenessDoesNotReopenAWindow(t *testing.T) {
-	s := newSummer(t, aggregation.ByWindow, window.Fixed(10*ms))
+	s := newSummer(t, shape.ByWindow, window.Fixed(10*ms))
 	s.Advance(10)
 	s.policy.Lateness = 100
 	s.build(s.Restart())
@@ -106,7 +107,7 @@ func TestAllowingMoreLatenessDoesNotReopenAWindow(t *testing.T) {
 }
 
 func TestEveryLayoutOfSlidingWindowsGivesTheSamePanes(t *testing.T) {
-	for _, layout := range []aggregation.Layout{aggregation.ByWindow, aggregation.BySlice, aggregation.BySpan} {
+	for _, layout := range []shape.Layout{shape.ByWindow, shape.BySlice, shape.BySpan} {
 		s := newSummer(t, layout, window.Sliding(20*ms, 10*ms))
 		s.add(1, 5)
 		s.build(s.Restart())
@@ -117,7 +118,7 @@ func TestEveryLayoutOfSlidingWindowsGivesTheSamePanes(t *testing.T) {
 }
 
 func TestARecordThatFailsInOneWindowIsInNone(t *testing.T) {
-	s := newSummer(t, aggregation.ByWindow, window.Sliding(20*ms, 10*ms))
+	s := newSummer(t, shape.ByWindow, window.Sliding(20*ms, 10*ms))
 	s.add(10, 15)
 	s.add(3, 5)
 	s.add(3, 25)
@@ -126,7 +127,7 @@ func TestARecordThatFailsInOneWindowIsInNone(t *testing.T) {
 }
 
 func TestALateRecordThatJoinsTwoSessionsRetractsWhatTheyEmitted(t *testing.T) {
-	s := newSummer(t, aggregation.ByKey, window.Sessions(10*ms), window.AllowedLateness(100*ms))
+	s := newSummer(t, shape.ByKey, window.Sessions(10*ms), window.AllowedLateness(100*ms))
 	s.policy.Mode = triggering.Retracting
 	s.build(s.Restart())
 	s.add(1, 0)
@@ -138,7 +139,7 @@ func TestALateRecordThatJoinsTwoSessionsRetractsWhatTheyEmitted(t *testing.T) {
 }
 
 func TestAnOwedOnTimePaneHoldsTheWatermarkBack(t *testing.T) {
-	s := newSummer(t, aggregation.ByWindow, window.Fixed(10*ms), window.AllowedLateness(100*ms))
+	s := newSummer(t, shape.ByWindow, window.Fixed(10*ms), window.AllowedLateness(100*ms))
 	s.policy.Trigger = &triggering.Node{Op: triggering.Count, N: 2}
 	s.build(s.Restart())
 	s.add(1, 0)

@@ -29,8 +29,9 @@ type Admin interface {
 	// Create and Grow succeed if another instance got there first.
 	Create(ctx context.Context, topic string, partitions int32, settings map[string]string) error
 	Grow(ctx context.Context, topic string, partitions int32) error
-	// Delete removes topics, and the application's group.
+	// Delete and DeleteGroup succeed for what is already gone.
 	Delete(ctx context.Context, topics []string) error
+	DeleteGroup(ctx context.Context) error
 	// ListOffsets returns each partition's log start (plan.Earliest), high watermark
 	// (plan.Latest), or first offset at or after a time, which is -1 if there is none.
 	ListOffsets(ctx context.Context, at int64, partitions []wire.Partition) ([]int64, error)

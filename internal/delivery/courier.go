@@ -15,9 +15,6 @@ import (
 	"github.com/panestream/panestream/internal/wire"
 )
 
-// Shape is that of the step's state: when its log began, and the position written.
-const Shape = "delivery 1"
-
 const (
 	batchRows, batchBytes = 4096, 1 << 20
 	rowOverhead           = 128

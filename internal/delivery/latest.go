@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"bytes"
 	"encoding/binary"
 
 	"github.com/panestream/panestream/codec"
@@ -11,13 +12,10 @@ import (
 	"github.com/panestream/panestream/windowstore"
 )
 
-// LatestShape is that of a [Latest]'s state.
-const LatestShape = "latest windows 1"
-
 // Latest gives a row whose key is shared by several windows to the one that ends last. It
 // remembers each row's window for as long as an earlier one may still be updated or retracted.
 type Latest struct {
-	windows  *flow.Undoable[window.Window]
+	windows  *flow.Undoable[claim]
 	timers   operator.Timers
 	set      operator.UndoableTimers
 	lateness int64
@@ -26,7 +24,7 @@ type Latest struct {
 // NewLatest is for a stream whose panes trail the watermark by at most lateness.
 func NewLatest(site *flow.Site, lateness int64) *Latest {
 	timers := operator.NewTimers(site.Store, "t")
-	return &Latest{flow.NewUndoable(site.Context, windowstore.NewTable(site.Store, "w", windowCodec, false)), timers, timers.Undoable(site.Context), lateness}
+	return &Latest{flow.NewUndoable(site.Context, windowstore.NewTable(site.Store, "w", claimCodec, false)), timers, timers.Undoable(site.Context), lateness}
 }
 
 // Admits reports whether a pane or its retraction may change the row of a key.
@@ -36,16 +34,16 @@ func (l *Latest) Admits(m *flow.Meta, key []byte) bool {
 	}
 	own, holder := window.Window{Start: m.Start, End: m.End}, l.windows.Get(nil, key)
 	switch {
-	case holder != nil && (holder.End > own.End || m.Retraction && *holder != own):
+	case holder != nil && (holder.End > own.End || m.Retraction && holder.Window != own):
 		return false
 	case holder != nil:
-		l.set.Cancel(l.expiry(*holder), key)
+		l.set.Cancel(l.expiry(holder.Window), key)
 	}
 	if m.Retraction {
 		l.windows.Delete(nil, key)
 	} else {
 		stored, _ := l.windows.Edit(nil, key)
-		*stored = own
+		*stored = claim{own, bytes.Clone(m.Key)}
 		l.set.Set(l.expiry(own), key)
 	}
 	return true
@@ -58,12 +56,18 @@ func (l *Latest) Advance(in []int64) (int64, bool) {
 	return in[0], l.timers.Due() > in[0] || l.timers.Fire(in[0], func(_ int64, key []byte) { l.windows.Table.Delete(nil, key) })
 }
 
-var windowCodec = codec.New("window",
-	func(dst []byte, w window.Window) ([]byte, error) {
-		return binary.AppendVarint(binary.AppendVarint(dst, w.Start), w.End), nil
+// A claim is the window that has a row, and the key of its panes, by which a rescale finds the task.
+type claim struct {
+	window.Window
+	key []byte
+}
+
+var claimCodec = codec.New("claim",
+	func(dst []byte, c claim) ([]byte, error) {
+		return append(binary.AppendVarint(binary.AppendVarint(dst, c.Start), c.End), c.key...), nil
 	},
-	func(data []byte) (window.Window, error) {
+	func(data []byte) (claim, error) {
 		r := wire.Reader{Rest: data}
 		w := window.Window{Start: r.Int(), End: r.Int()}
-		return w, r.Err()
+		return claim{w, bytes.Clone(r.Rest)}, r.Err()
 	})

@@ -49,6 +49,8 @@ type Context struct {
 
 	// Describe returns a topic's partition count and the size of its largest record, or rejects.
 	Describe func(topic string) (partitions int32, maxBytes int)
+	// TaskOf returns the task that has a key's state. It is nil unless a rescale has placed that.
+	TaskOf func(key []byte) int32
 	// TopicID tells a topic from an earlier one of its name. Some brokers give only zeros.
 	TopicID func(topic string) [16]byte
 	// Divert applies the policy for a bad record. Stops reports whether that is to stop the task.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -123,9 +124,14 @@ type Site struct {
 	// up ahead of a repartition. It changes only at a commit.
 	Careful bool
 
+	// Screen, for a source, rejects the records that a rescale has left without a place. It may be nil.
+	Screen func(*Meta)
+	// GiveRow is set by a step whose output is a table's changes. It passes a key's row, if it has one, to one of its receivers.
+	GiveRow func(way int, m *Meta)
+
 	// These are set for a stateful step.
 	Store  *windowstore.Store
-	Shape  string // of its state
+	Layout shape.Layout // of its state, if it has windows
 	Counts *Counts
 }
 
@@ -157,7 +163,10 @@ func In[V any](receivers ...Receiver[V]) []any {
 }
 
 // Out returns the receiver that feeds everything connected to an output port.
-func Out[V any](site *Site, port int) Receiver[V] {
+func Out[V any](site *Site, port int) Receiver[V] { return All(Outs[V](site, port)) }
+
+// Outs returns each of the receivers behind an output port.
+func Outs[V any](site *Site, port int) []Receiver[V] {
 	receivers := make([]Receiver[V], len(site.Outputs[port]))
 	for i, r := range site.Outputs[port] {
 		receivers[i], _ = r.(Receiver[V]) // the builder's types see to it
@@ -165,6 +174,11 @@ func Out[V any](site *Site, port int) Receiver[V] {
 			receivers[i] = NewGate(site.Context, ways[i], receivers[i]).Pass
 		}
 	}
+	return receivers
+}
+
+// All returns a receiver that feeds several.
+func All[V any](receivers []Receiver[V]) Receiver[V] {
 	if len(receivers) == 1 {
 		return receivers[0]
 	}

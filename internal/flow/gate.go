@@ -2,6 +2,7 @@ package flow
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
@@ -19,9 +20,21 @@ type Way struct {
 	// Whole says that nothing else has come of the record that was read, so its
 	// dead letter is a plain copy that goes back to its topic.
 	Whole bool
+	// Owner says what tells the task that something which passes belongs to.
+	Owner Owner
 	// Spare has codecs, of any types, that may encode a value which has none of its own.
 	Spare []any
 }
+
+// An Owner is where a value at a gate has the key of its task's state.
+type Owner uint8
+
+// The owners.
+const (
+	InKey Owner = iota
+	InValue
+	Unknown // it has been given another key
+)
 
 // Traffic is what the builder knows of the records between two steps.
 type Traffic struct {
@@ -136,17 +149,27 @@ func (g *gate) settle(m *Meta, it item, why *fault.Rejection) (passed bool) {
 		default:
 			g.setAside(m, it, *why)
 			if g.Retracted != Never && fresh != nil && !m.Last {
-				refused := refusal{reason: why.Reason, standing: g.store(old), time: m.Time}
-				if g.Retracted == ByKey {
-					refused.row.format, refused.row.payload = fresh.encode()
-				}
-				g.refused.add(g.identify(m, fresh), refused)
+				g.refused.add(g.identify(m, fresh), g.refusalOf(m, old, fresh, why.Reason))
 			}
 			return false
 		}
 		why = g.try(m, it)
 	}
 	return true
+}
+
+func (g *gate) refusalOf(m *Meta, old, fresh item, reason wire.Reason) refusal {
+	refused := refusal{reason: reason, standing: g.store(old), time: m.Time}
+	if g.Owner == InKey {
+		refused.key = slices.Clone(m.Key)
+	}
+	if g.byValue() {
+		refused.tags = g.tags(m)
+	}
+	if g.Retracted != ByTags {
+		refused.row.format, refused.row.payload = fresh.encode()
+	}
+	return refused
 }
 
 func (g *gate) try(m *Meta, it item) *fault.Rejection { return g.ctx.Try(func() { it.deliver(m) }) }
@@ -161,15 +184,11 @@ func (g *gate) passScreened(m *Meta, it item, sentBack bool) {
 	var id uint64
 	var refused *refusal
 	if subject != nil && g.Retracted != Never {
-		id = g.identify(m, subject)
-		if refused = g.refused.find(id); refused == nil && g.Retracted == ByValue && it.isChange() {
-			id = g.identify(m, subject.unmarked()) // the row may have been sent before an upgrade
-			refused = g.refused.find(id)
-		}
+		id, refused = g.findRefusal(m, subject)
 	}
 	switch {
 	case refused != nil && it.isChange():
-		if sentBack && refused.row.payload != nil { // the letter may be about an earlier row of the key
+		if sentBack && g.Retracted == ByKey && refused.row.payload != nil { // the letter may be about an earlier row of the key
 			m = new(*m)
 			it, m.Time = g.load(refused.row), refused.time
 		}
@@ -224,12 +243,27 @@ func (g *gate) load(row storedRow) (it item) {
 	return it
 }
 
+// OwnerOf returns the task whose state goes with a value at a gate. That is this one, unless a rescale has moved it.
+func (c *Context) OwnerOf(gate string, key, payload []byte) int32 {
+	g := c.gates[gate]
+	if g != nil && g.Owner == InValue {
+		key = payload
+	}
+	if g == nil || g.Owner == Unknown || key == nil || c.TaskOf == nil {
+		return c.Partition
+	}
+	return c.TaskOf(key)
+}
+
 // TakeBack passes a ticket's value through its gate. It fails if it cannot.
 func (c *Context) TakeBack(t *wire.Ticket) {
 	g := c.gates[t.Gate]
 	if g == nil {
 		fault.Reject(wire.Undecodable, fmt.Errorf("it was set aside at %s, which the topology no longer has; "+
 			"send it back while a topology with those steps runs", t.Gate))
+	}
+	if task := c.OwnerOf(t.Gate, t.Key, t.Envelope.Payload); task != c.Partition {
+		fault.Reject(wire.Misplaced, fmt.Errorf("its key's state has been with task %d since a rescale; send this new dead letter back, which is addressed there", task))
 	}
 	it := g.received(t.Format, t.Envelope.Payload)
 	// What comes back has no record behind it, so no topic could give it again after an outage.

@@ -8,6 +8,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/intact"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -106,7 +107,7 @@ func (p *passing[V]) encode() (format string, payload []byte) {
 
 func (g *Gate[V]) decode(format string, data []byte) item {
 	for _, c := range g.codecs() {
-		if formatOf(c) != format {
+		if !shape.Reads(formatOf(c), format) {
 			continue
 		}
 		value, err := c.Decode(data)

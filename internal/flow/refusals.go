@@ -3,10 +3,12 @@ package flow
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"hash/fnv"
 	"slices"
 
 	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
@@ -21,8 +23,9 @@ var errRetractsRefused = errors.New("the pane that it retracts was set aside; se
 // A refusal is one record that was set aside.
 type refusal struct {
 	reason wire.Reason
-	// For a table's change, standing is the row that it failed to replace. Where
-	// changes are told apart only by their keys, row and time are its own.
+	key    []byte // of its task's state, if that is known, for a rescale
+	tags   []byte // all of its identity but the value, if that is part of it
+	// For a table's change, standing is the row that it failed to replace. Row and time are its own.
 	standing, row storedRow
 	time          int64
 }
@@ -41,6 +44,8 @@ func readStoredRow(r *wire.Reader) storedRow {
 	return storedRow{string(r.Bytes()), slices.Clone(r.Bytes())}
 }
 
+const refusalsTable, refusalCountsTable = "x", "g"
+
 // refusalBook has the refusals of all of a task's gates.
 type refusalBook struct {
 	entries *windowstore.Table[[]refusal] // by gate and identity; equal records stand in for one another
@@ -50,7 +55,7 @@ type refusalBook struct {
 // OpenGates readies the context for gates, which keep their refusals in a store.
 func (c *Context) OpenGates(store *windowstore.Store) {
 	c.gates = map[string]*gate{}
-	c.book = refusalBook{windowstore.NewTable(store, "x", refusalsCodec, false), windowstore.NewTable(store, "g", codec.Int64, true)}
+	c.book = refusalBook{windowstore.NewTable(store, refusalsTable, refusalsCodec, false), windowstore.NewTable(store, refusalCountsTable, codec.Int64, true)}
 }
 
 const strandedRefusals finding.Kind = "stranded-refusals"
@@ -68,11 +73,19 @@ func (c *Context) CheckGates() {
 	})
 }
 
+// HasStrandedRefusals reports whether there are any such.
+func (c *Context) HasStrandedRefusals() bool {
+	return slices.ContainsFunc(c.book.counts.Keys(nil), func(gate []byte) bool { return c.gates[string(gate)] == nil })
+}
+
+// adopted is the time of a refusal that the first release stored, of which only the identity is known.
+const adopted = wire.NoTime
+
 // AdoptRefusal gives the gates behind a step a refusal that an earlier format kept elsewhere.
 func (s *Site) AdoptRefusal(id uint64, reason wire.Reason) {
 	for _, way := range s.Ways[0] {
 		if g := s.gates[way.Name]; g.Retracted != Never {
-			g.refused.add(id, refusal{reason: reason})
+			g.refused.add(id, refusal{reason: reason, time: adopted})
 		}
 	}
 }
@@ -82,6 +95,8 @@ type refusals struct {
 	refusalBook
 	gate  []byte
 	count int64
+	// aliases has the stored identity of each refusal whose value is now encoded otherwise. It is made at the first miss.
+	aliases map[uint64]uint64
 }
 
 func (r *refusals) open(c *Context, gate string) {
@@ -124,36 +139,86 @@ func (r *refusals) recount(by int64) {
 }
 
 // identify gives a record and its retraction the same number, which is stored.
-func (g *gate) identify(m *Meta, it item) uint64 {
+func (g *gate) identify(m *Meta, it item) uint64 { return g.identity(g.tags(m), it) }
+
+func (g *gate) tags(m *Meta) []byte {
 	moment := m.Index
 	if !m.IsPane && (g.Retracted == ByTimeAndValue || g.Retracted == ByTags) {
 		moment = m.Time
 	}
-	name := binary.AppendVarint(binary.AppendVarint(wire.AppendBytes(nil, m.Key), m.Start), m.End)
-	name = binary.AppendVarint(name, moment)
-	if g.Retracted == ByTimeAndValue || g.Retracted == ByValue {
+	tags := binary.AppendVarint(binary.AppendVarint(wire.AppendBytes(nil, m.Key), m.Start), m.End)
+	return binary.AppendVarint(tags, moment)
+}
+
+func (g *gate) byValue() bool { return g.Retracted == ByTimeAndValue || g.Retracted == ByValue }
+
+func (g *gate) identity(tags []byte, it item) uint64 {
+	if g.byValue() {
 		_, payload := it.encode()
 		if payload == nil {
 			payload = it.show()
 		}
-		name = wire.AppendBytes(name, payload)
+		tags = wire.AppendBytes(slices.Clip(tags), payload)
 	}
 	h := fnv.New64a()
-	_, _ = h.Write(name) // a hash never fails
+	_, _ = h.Write(tags) // a hash never fails
 	return h.Sum64()
+}
+
+// findRefusal returns the refusal of a value, if there is one, and the identity under which it is stored.
+func (g *gate) findRefusal(m *Meta, it item) (uint64, *refusal) {
+	id := g.identify(m, it)
+	if refused := g.refused.find(id); refused != nil || !g.byValue() || g.refused.count == 0 {
+		return id, refused
+	}
+	if g.refused.aliases == nil {
+		g.refused.aliases = g.respellRefusals()
+	}
+	if stored, ok := g.refused.aliases[id]; ok {
+		id = stored
+	} else if g.Retracted == ByValue && it.isChange() {
+		id = g.identify(m, it.unmarked()) // the row may have been sent before an upgrade
+	}
+	return id, g.refused.find(id)
+}
+
+// respellRefusals encodes the refused values again, since their type or their codec may have changed.
+func (g *gate) respellRefusals() map[uint64]uint64 {
+	aliases := map[uint64]uint64{}
+	for _, key := range g.refused.entries.Keys(g.refused.gate) {
+		equals, _ := g.refused.entries.Peek(g.refused.gate, key)
+		r, stored := equals[0], binary.BigEndian.Uint64(key)
+		if r.row.payload == nil {
+			continue
+		}
+		var it item
+		switch why := g.ctx.Try(func() { it = g.received(r.row.format, r.row.payload) }); {
+		case why == nil:
+			if id := g.identity(r.tags, it); id != stored {
+				aliases[id] = stored
+			}
+		case why.IsOutage():
+			g.ctx.Wait(why.Err)
+		default:
+			fault.Halt(fmt.Errorf("%w: a result that was set aside at %s can no longer be read, so its retraction would not be known: %w; "+
+				"deploy the earlier type with the failure mended, and send its dead letter back first", wire.ErrIncompatible, g.Name, why.Err))
+		}
+	}
+	return aliases
 }
 
 var refusalsCodec = codec.New("refusals",
 	func(dst []byte, equals []refusal) ([]byte, error) {
 		for _, r := range equals {
-			dst = binary.AppendVarint(r.row.append(r.standing.append(wire.AppendString(dst, string(r.reason)))), r.time)
+			dst = wire.AppendBytes(wire.AppendBytes(wire.AppendString(dst, string(r.reason)), r.key), r.tags)
+			dst = binary.AppendVarint(r.row.append(r.standing.append(dst)), r.time)
 		}
 		return dst, nil
 	},
 	func(data []byte) (equals []refusal, _ error) {
 		r := wire.Reader{Rest: data}
 		for len(equals) == 0 || len(r.Rest) > 0 {
-			equals = append(equals, refusal{wire.Reason(r.Bytes()), readStoredRow(&r), readStoredRow(&r), r.Int()})
+			equals = append(equals, refusal{wire.Reason(r.Bytes()), slices.Clone(r.Bytes()), slices.Clone(r.Bytes()), readStoredRow(&r), readStoredRow(&r), r.Int()})
 		}
 		return equals, r.Err()
 	})

@@ -9,11 +9,12 @@ type Purpose uint8
 
 // The purposes. A codec for any of them reads what those for the others write.
 const (
-	Source Purpose = iota // reading a topic, so its subject is somebody else's
-	Topic                 // writing a topic, which its subject may be named after
-	LookUp                // as Topic, and a subject that is somebody else's is only read
-	State                 // internal topics: without a registry, unless the subject is the application's own
-	Keys                  // comparing: equal values have equal bytes, and no schema id
+	Source  Purpose = iota // reading a topic, so its subject is somebody else's
+	Topic                  // writing a topic, which its subject may be named after
+	LookUp                 // as Topic, and a subject that is somebody else's is only read
+	State                  // internal topics: without a registry, unless the subject is the application's own
+	Keys                   // comparing: equal values have equal bytes, and no schema id
+	Current                // only for an evolved codec, which gives its current one
 )
 
 // A Use is a purpose, with its topic if it has one.
@@ -31,6 +32,8 @@ type Traits struct {
 	Layout string
 	// ByTopic says that its subject is named after the topic.
 	ByTopic bool
+	// Evolves says that it marks what it writes for State, and for nothing else.
+	Evolves bool
 }
 
 // An Adaptable codec frames values, or wraps one that may.
@@ -52,6 +55,14 @@ func TraitsOf(c any) Traits {
 func For[C any](c C, purpose Purpose, topic string) C {
 	if a, ok := any(c).(Adaptable); ok && a.Framing().Writes {
 		c, _ = a.Adapt(Use{purpose, topic}).(C)
+	}
+	return c
+}
+
+// Unmarked returns the codec for a user's topic: an evolved one's current codec, and any other as it is.
+func Unmarked[C any](c C) C {
+	if a, ok := any(c).(Adaptable); ok && a.Framing().Evolves {
+		c, _ = a.Adapt(Use{Purpose: Current}).(C)
 	}
 	return c
 }

@@ -60,7 +60,7 @@ func halt(what string, err error) {
 // never stores an unexported field. A user's own may be named "json" and do otherwise.
 func isJSON[T any](c codec.Codec[T]) bool {
 	if own, ok := c.(interface{ Unwrap() codec.Codec[T] }); ok {
-		c = own.Unwrap()
+		return isJSON(own.Unwrap())
 	}
 	t := reflect.TypeOf(c)
 	library := strings.HasPrefix(pointee(t).PkgPath(), reflect.TypeFor[codec.Codec[T]]().PkgPath())

@@ -8,6 +8,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
 	"github.com/panestream/panestream/windowstore"
@@ -97,12 +98,22 @@ func (b *buffer[V]) add(bucket window.Window, key []byte, it *item[V], encoded [
 
 // remove deletes one item with a time and an encoding, and reports whether there was any.
 func (b *buffer[V]) remove(bucket window.Window, key []byte, time int64, encoded []byte) bool {
+	return b.removeOne(bucket, key, time, func(stored []byte) bool { return string(stored) == string(encoded) }) ||
+		// Either may have been encoded before the type or the codec changed.
+		b.removeOne(bucket, key, time, func(stored []byte) bool { return string(b.respell(stored)) == string(b.respell(encoded)) })
+}
+
+func (b *buffer[V]) respell(stored []byte) []byte {
+	return flow.Encode(nil, b.values, operator.DecodeStored(b.site, b.values, stored), "value")
+}
+
+func (b *buffer[V]) removeOne(bucket window.Window, key []byte, time int64, is func(encoded []byte) bool) bool {
 	head := b.get(bucket, key, 0)
 	if head == nil {
 		return false
 	}
 	for chunk := head.chunks; chunk >= 0; chunk-- {
-		if from, to := b.get(bucket, key, chunk).find(time, encoded); to > from {
+		if from, to := b.get(bucket, key, chunk).find(time, is); to > from {
 			r := b.edit(bucket, key, chunk)
 			r.data, r.items = slices.Delete(r.data, from, to), nil
 			return true

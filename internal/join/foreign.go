@@ -4,6 +4,8 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/framing"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/table"
 	"github.com/panestream/panestream/internal/wire"
 )
@@ -60,7 +62,7 @@ var RequestCodec = codec.New("request",
 // ResponseCodec encodes responses for their repartition.
 func ResponseCodec[R any](values codec.Codec[R]) codec.Codec[Response[R]] {
 	values = framing.Stored(values)
-	return codec.New(table.FormatAround("response", values),
+	return operator.Around([]shape.Typed{operator.Typed(values)}, table.FormatAround("response", values),
 		func(dst []byte, r Response[R]) ([]byte, error) {
 			dst, err := table.AppendOptional(dst, values, r.Row)
 			return append(dst, r.Key...), err

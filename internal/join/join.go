@@ -9,9 +9,6 @@ import (
 	"github.com/panestream/panestream/internal/wire"
 )
 
-// Layout is the version of the stored formats of joins and tables. It is part of each step's shape.
-const Layout = "layout 1"
-
 // UnmatchedIn names the records that one side of a step leaves out.
 func UnmatchedIn(step string, right bool) flow.Unmatched {
 	if right {

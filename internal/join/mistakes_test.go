@@ -33,7 +33,10 @@ func TestMistakesAreRefusedWithTheirRemedy(t *testing.T) {
 		"use Map, after WithWindow": func(l, _ stream) stream {
 			return topology.MapRecord(retracting(l), func(r processor.Record[string, string]) string { return r.Value })
 		},
-		"its right codec is nil":       joinedBy(topology.Within[string, string](0, 0, codec.String, nil)),
+		"its right codec is nil": func(l, r stream) stream {
+			unsettled := topology.Map(r, func(_, value string) []string { return []string{value} })
+			return topology.Join(l, unsettled, "j", topology.Within[string, []string](0, 0, codec.String, nil), func(_, left string, _ []string) string { return left })
+		},
 		"Contribute for sessions":      joinedBy(topology.SameWindow(window.Sessions(time.Minute), codec.String, codec.String)),
 		`windows of the kind "global"`: joinedBy(topology.SameWindow(window.Global(), codec.String, codec.String)),
 		`join "j": its function is nil`: func(l, r stream) stream {

@@ -57,10 +57,10 @@ func (r *run[V]) decode(site *flow.Site, values codec.Codec[V]) {
 }
 
 // find returns where data has an item, which is an empty range if it has none.
-func (r *run[V]) find(time int64, encoded []byte) (from, to int) {
+func (r *run[V]) find(time int64, is func(encoded []byte) bool) (from, to int) {
 	for rest := (wire.Reader{Rest: r.data}); len(rest.Rest) > 0; from = to {
 		t, value := rest.Int(), rest.Bytes()
-		if to = len(r.data) - len(rest.Rest); t == time && string(value) == string(encoded) {
+		if to = len(r.data) - len(rest.Rest); t == time && is(value) {
 			return from, to
 		}
 	}

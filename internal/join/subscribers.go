@@ -44,7 +44,9 @@ func (f Foreign[L, R, V]) BuildSubscribers(site *flow.Site) flow.Operator {
 		paused:  windowstore.NewTable(site.Store, "p", codec.Bytes, false),
 	}
 	s.resuming = s.paused.Drain(8)
-	s.responding = flow.NewGate(site.Context, site.Inner("the responses", flow.Never, codec.Bytes), s.respond)
+	way := site.Inner("the responses", flow.Never, codec.Bytes)
+	way.Owner = flow.InValue
+	s.responding = flow.NewGate(site.Context, way, s.respond)
 	return flow.Operator{
 		In: []any{
 			flow.Receiver[Request](s.request),

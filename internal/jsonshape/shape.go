@@ -24,8 +24,9 @@ type field struct {
 	shape    *Shape
 	optional bool
 
-	goType reflect.Type
-	rank   int // of those with one name, the least counts
+	omitted, quoted bool
+	goType          reflect.Type
+	rank            int // of those with one name, the least counts
 }
 
 // Of returns a type's shape.
@@ -71,8 +72,9 @@ func collect(t reflect.Type, depth int, optional bool, outer []reflect.Type) (fi
 		return nil
 	}
 	for f := range Members(t) {
-		next := field{name: f.Label, goType: f.Type, rank: 2 * depth, optional: optional || f.Type.Kind() == reflect.Pointer ||
-			slices.Contains(f.Options, "omitempty") || slices.Contains(f.Options, "omitzero")}
+		omitted := slices.Contains(f.Options, "omitempty") || slices.Contains(f.Options, "omitzero")
+		next := field{name: f.Label, goType: f.Type, rank: 2 * depth, optional: optional || omitted || f.Type.Kind() == reflect.Pointer,
+			omitted: omitted, quoted: slices.Contains(f.Options, "string")}
 		switch {
 		case isName(next.name):
 			fields = append(fields, next)

@@ -118,19 +118,6 @@ func (c *Client) Grow(ctx context.Context, topic string, partitions int32) error
 // Delete implements [cluster.Admin].
 func (c *Client) Delete(ctx context.Context, topics []string) error {
 	var errs []error
-	note := func(doing string, err error) {
-		if !errors.Is(err, kerr.UnknownTopicOrPartition) && !errors.Is(err, kerr.GroupIDNotFound) {
-			errs = append(errs, explain(doing, err))
-		}
-	}
-	groups := kmsg.NewPtrDeleteGroupsRequest()
-	groups.Groups = []string{c.cfg.Group}
-	deleted, err := groups.RequestWith(ctx, c.kgo)
-	if err == nil && len(deleted.Groups) > 0 {
-		err = kerr.ErrorForCode(deleted.Groups[0].ErrorCode)
-	}
-	note("deleting group "+c.cfg.Group, err)
-
 	for _, topic := range topics {
 		req := kmsg.NewPtrDeleteTopicsRequest()
 		req.TopicNames = []string{topic}
@@ -139,7 +126,23 @@ func (c *Client) Delete(ctx context.Context, topics []string) error {
 		if err == nil && len(resp.Topics) > 0 {
 			err = codeError(resp.Topics[0].ErrorCode, resp.Topics[0].ErrorMessage)
 		}
-		note("deleting topic "+topic, err)
+		if !errors.Is(err, kerr.UnknownTopicOrPartition) {
+			errs = append(errs, explain("deleting topic "+topic, err))
+		}
 	}
 	return errors.Join(errs...)
+}
+
+// DeleteGroup implements [cluster.Admin].
+func (c *Client) DeleteGroup(ctx context.Context) error {
+	req := kmsg.NewPtrDeleteGroupsRequest()
+	req.Groups = []string{c.cfg.Group}
+	resp, err := req.RequestWith(ctx, c.kgo)
+	if err == nil && len(resp.Groups) > 0 {
+		err = kerr.ErrorForCode(resp.Groups[0].ErrorCode)
+	}
+	if errors.Is(err, kerr.GroupIDNotFound) {
+		return nil
+	}
+	return explain("deleting group "+c.cfg.Group, err)
 }

@@ -62,7 +62,7 @@ func newTotals(p *plan.Plan) Totals {
 			for _, which := range step.Unmatched {
 				t.Unmatched[which] = 0
 			}
-			if step.Shape != "" {
+			if step.Shape != nil {
 				t.Steps[step.Name] = task.StepCounts{}
 			}
 		}

@@ -51,8 +51,8 @@ func (s *scenario) drawAggregator(st *step, n needs) aggregator {
 		{kind: "Count", result: func(vs []int64) int64 { return int64(len(vs)) }, live: func(*run) liveAggregator { return topology.Count[int64]() }},
 		{kind: "Min", fallible: true, result: slices.Min[[]int64], live: func(r *run) liveAggregator { return topology.Min(number(r)) }},
 		{kind: "Max", fallible: true, result: slices.Max[[]int64], live: func(r *run) liveAggregator { return topology.Max(number(r)) }},
-		{kind: "WholeWindow", result: digest, live: func(*run) liveAggregator {
-			return topology.WholeWindow(codec.Int64, func(vs iter.Seq[int64]) int64 { return digest(slices.Collect(vs)) })
+		{kind: "WholeWindow", result: digest, live: func(r *run) liveAggregator {
+			return topology.WholeWindow(r.values(), func(vs iter.Seq[int64]) int64 { return digest(slices.Collect(vs)) })
 		}},
 	}
 	tally := aggregator{kind: "Accumulate", fallible: true, result: digest, live: func(r *run) liveAggregator { return tallying(r, f, commutative, digest) }}
@@ -61,8 +61,8 @@ func (s *scenario) drawAggregator(st *step, n needs) aggregator {
 		choices = append(choices, aggregator{kind: "Mean", result: func(vs []int64) int64 { return int64(float64(sum(vs)) / float64(len(vs))) }})
 	}
 	if !n.removes {
-		choices = append(choices, aggregator{kind: "Reduce", result: sum, live: func(*run) liveAggregator {
-			return topology.Reduce(codec.Int64, func(a, b int64) int64 { return a + b })
+		choices = append(choices, aggregator{kind: "Reduce", result: sum, live: func(r *run) liveAggregator {
+			return topology.Reduce(r.values(), func(a, b int64) int64 { return a + b })
 		}})
 	}
 	if n.ordered && !n.removes && !n.merges && !f.delays() {
@@ -168,7 +168,7 @@ func folding(f *fault, moody bool) aggregator {
 			return folded
 		},
 		live: func(r *run) liveAggregator {
-			return topology.Fold(codec.Int64, func(folded, v int64) int64 {
+			return topology.Fold(r.values(), func(folded, v int64) int64 {
 				if moody && f.hits("", folded, v) {
 					panic(f.message("", []int64{v}))
 				} else if !moody {
@@ -210,8 +210,8 @@ func (s *scenario) drawOrdered(f *fault) aggregator {
 	}
 	greatest := func(vs []int64) int64 { return greatestFirst(vs)[0] }
 	return oneOf(s,
-		aggregator{kind: "MaxBy", fallible: true, result: greatest, live: func(r *run) liveAggregator { return topology.MaxBy(codec.Int64, order(r, 1)) }},
-		aggregator{kind: "MinBy", fallible: true, result: greatest, live: func(r *run) liveAggregator { return topology.MinBy(codec.Int64, order(r, -1)) }},
+		aggregator{kind: "MaxBy", fallible: true, result: greatest, live: func(r *run) liveAggregator { return topology.MaxBy(r.values(), order(r, 1)) }},
+		aggregator{kind: "MinBy", fallible: true, result: greatest, live: func(r *run) liveAggregator { return topology.MinBy(r.values(), order(r, -1)) }},
 		aggregator{
 			kind: "CountDistinct", fallible: true,
 			result: func(vs []int64) int64 { return int64(len(slices.Compact(slices.Sorted(slices.Values(vs))))) },
@@ -246,7 +246,7 @@ func (s *scenario) drawCombined(f *fault, others []aggregator) aggregator {
 		live: func(r *run) liveAggregator {
 			stirNumber := func(so *int64, n int64) { stir(so, n) }
 			return topology.Combine(topology.Field("a", a.live(r), stirNumber), topology.Field("b", b.live(r), stirNumber), []topology.Part[int64, int64]{
-				topology.Field("c", topology.TopN(2, codec.Int64, byRest), func(so *int64, top []int64) { stir(so, top) }),
+				topology.Field("c", topology.TopN(2, r.values(), byRest), func(so *int64, top []int64) { stir(so, top) }),
 				topology.Field("c", topology.Variance(number), func(so *int64, x float64) { stir(so, x) }),
 				topology.Field("c", topology.SumDecimal(func(v int64) *big.Rat { return big.NewRat(number(v), 100) }), func(so *int64, x *big.Rat) { stir(so, x) }),
 			}[third])

@@ -11,6 +11,13 @@ import (
 )
 
 func (r *run) compare() (wrong string) {
+	// Such a letter has to wait for the watermark of a source that has grown, and the input has ended first.
+	if r.grownTo > 0 && slices.ContainsFunc(r.letters, func(l topologytest.DeadLetter) bool {
+		return l.Reason == "late" && strings.Contains(l.Error, "the rescale")
+	}) && r.mode == mending {
+		deployed["runs with letters left"]++
+		return ""
+	}
 	unsure := r.unsureSteps()
 	for _, st := range r.steps {
 		if st.sunk && !unsure[st] {
@@ -35,7 +42,7 @@ func (r *run) unsureSteps() map[*step]bool {
 	for _, st := range r.steps {
 		warned := strings.HasSuffix(st.kinds[0], "Lookup") &&
 			slices.ContainsFunc(warnings, func(w topologytest.Warning) bool { return w.Kind == "depends-on-timing" && w.Step == st.name })
-		if warned || slices.ContainsFunc(st.inputs, func(in *step) bool { return unsure[in] }) {
+		if warned || r.absent[st] || slices.ContainsFunc(st.inputs, func(in *step) bool { return unsure[in] }) {
 			unsure[st] = true
 		}
 	}

@@ -7,7 +7,6 @@ import (
 	"time"
 	_ "time/tzdata"
 
-	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/window"
 )
@@ -29,9 +28,9 @@ func drawEnds(s *scenario) {
 		st.note("from %d", turn)
 		kind, lasts = window.Days(tokyo).Offset(9*time.Hour+millis(turn)), func(t int64) []int64 { return []int64{(t-turn+day)/day*day + turn - 1} }
 	}
-	sign, aggregator := int64(1), topology.First(codec.Int64)
+	sign, aggregator := int64(1), topology.First[int64]
 	if name == "Last" {
-		sign, aggregator = -1, topology.Last(codec.Int64)
+		sign, aggregator = -1, topology.Last[int64]
 	}
 	var panes []record
 	for _, group := range byKey(in.records) {
@@ -56,6 +55,6 @@ func drawEnds(s *scenario) {
 		options = append(options, window.AllowedLateness(st.patience))
 	}
 	s.yield(st, traits{timed: true, retracts: retracts, tardy: in.tardy}, panes, func(r *run) liveStream {
-		return topology.Aggregate(topology.Window(r.streams[in.step], kind, options...), st.name, aggregator)
+		return topology.Aggregate(topology.Window(r.streams[in.step], kind, options...), st.name, aggregator(r.values()))
 	})
 }

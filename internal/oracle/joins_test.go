@@ -3,7 +3,6 @@ package oracle
 import (
 	"slices"
 
-	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/topology"
 )
@@ -55,7 +54,9 @@ func drawJoin(s *scenario) {
 	case variant == 1:
 		after = -after
 	}
-	match := topology.Within(millis(before), millis(after), codec.Int64, codec.Int64)
+	match := func(c numbers) topology.Match[int64, int64] {
+		return topology.Within(millis(before), millis(after), c, c)
+	}
 	eager := false // it emits records alone, and retracts that
 	if s.chance(3) {
 		st.is("SameWindow")
@@ -68,14 +69,15 @@ func drawJoin(s *scenario) {
 			}
 			return copies
 		}
-		lefts, rights, before, after, match = spread(lefts), spread(rights), 0, 0, topology.SameWindow(g.kind(), codec.Int64, codec.Int64)
+		lefts, rights, before, after = spread(lefts), spread(rights), 0, 0
+		match = func(c numbers) topology.Match[int64, int64] { return topology.SameWindow(g.kind(), c, c) }
 	} else if (kind == inner || !s.pinned) && before > 0 && (before+after)%4 == 2 {
 		st.is("WhileAlive")
 		if eager = kind != inner; eager {
 			st.is("WhileAlive without a partner")
 		}
 		st.note("for %d", before+1)
-		after, match = before, topology.WhileAlive(millis(before+1), codec.Int64, codec.Int64)
+		after, match = before, func(c numbers) topology.Match[int64, int64] { return topology.WhileAlive(millis(before+1), c, c) }
 	} else {
 		st.is("Within")
 		st.note("%d before, %d after", before, after)
@@ -101,16 +103,18 @@ func drawJoin(s *scenario) {
 	t := a.merge(b.traits)
 	t.retracts, st.transient = t.retracts || eager, st.transient || eager
 	if t.stamped = false; t.tardy {
-		match, t.retracts = match.AllowedLateness(st.patience), t.retracts || kind != inner
+		punctual := match
+		match = func(c numbers) topology.Match[int64, int64] { return punctual(c).AllowedLateness(st.patience) }
+		t.retracts = t.retracts || kind != inner
 	}
 	s.yield(st, t, out, func(r *run) liveStream {
 		switch j := (joiner{f, r}); kind {
 		case inner:
-			return topology.Join(r.streams[a.step], r.streams[b.step], st.name, match, j.inner)
+			return topology.Join(r.streams[a.step], r.streams[b.step], st.name, match(r.values()), j.inner)
 		case left:
-			return topology.LeftJoin(r.streams[a.step], r.streams[b.step], st.name, match, j.left)
+			return topology.LeftJoin(r.streams[a.step], r.streams[b.step], st.name, match(r.values()), j.left)
 		default:
-			return topology.OuterJoin(r.streams[a.step], r.streams[b.step], st.name, match, j.outer)
+			return topology.OuterJoin(r.streams[a.step], r.streams[b.step], st.name, match(r.values()), j.outer)
 		}
 	})
 }
@@ -168,11 +172,11 @@ func drawJoinTables(s *scenario) {
 	s.yieldTable(st, t, func(r *run) liveTable {
 		switch j := (joiner{f, r}); kind {
 		case inner:
-			return topology.JoinTables(r.tables[a.step], r.tables[b.step], st.name, codec.Int64, j.inner)
+			return topology.JoinTables(r.tables[a.step], r.tables[b.step], st.name, r.values(), j.inner)
 		case left:
-			return topology.LeftJoinTables(r.tables[a.step], r.tables[b.step], st.name, codec.Int64, j.left)
+			return topology.LeftJoinTables(r.tables[a.step], r.tables[b.step], st.name, r.values(), j.left)
 		default:
-			return topology.OuterJoinTables(r.tables[a.step], r.tables[b.step], st.name, codec.Int64, j.outer)
+			return topology.OuterJoinTables(r.tables[a.step], r.tables[b.step], st.name, r.values(), j.outer)
 		}
 	})
 }
@@ -195,9 +199,9 @@ func drawJoinByForeignKey(s *scenario) {
 	})
 	s.yieldTable(st, t, func(r *run) liveTable {
 		if kind == inner {
-			return topology.JoinByForeignKey(r.tables[a.step], r.tables[b.step], st.name, f.foreignKey, codec.Int64, joiner{f, r}.inner)
+			return topology.JoinByForeignKey(r.tables[a.step], r.tables[b.step], st.name, f.foreignKey, r.values(), joiner{f, r}.inner)
 		}
-		return topology.LeftJoinByForeignKey(r.tables[a.step], r.tables[b.step], st.name, f.foreignKey, codec.Int64, joiner{f, r}.left)
+		return topology.LeftJoinByForeignKey(r.tables[a.step], r.tables[b.step], st.name, f.foreignKey, r.values(), joiner{f, r}.left)
 	})
 }
 
@@ -235,9 +239,9 @@ func drawLookup(s *scenario) {
 	traits.sorted, traits.placed = false, true
 	s.yield(st, traits, f.lookedUp(in.records, kind, t.asWritten), func(r *run) liveStream {
 		if kind == inner {
-			return topology.Lookup(r.streams[in.step], r.tables[t.step], st.name, codec.Int64, joiner{f, r}.inner)
+			return topology.Lookup(r.streams[in.step], r.tables[t.step], st.name, r.values(), joiner{f, r}.inner)
 		}
-		return topology.LeftLookup(r.streams[in.step], r.tables[t.step], st.name, codec.Int64, joiner{f, r}.left)
+		return topology.LeftLookup(r.streams[in.step], r.tables[t.step], st.name, r.values(), joiner{f, r}.left)
 	})
 }
 
@@ -251,9 +255,9 @@ func drawJoinAsOf(s *scenario) {
 	st.transient = false
 	s.yield(st, traits{timed: true}, f.lookedUp(in.records, kind, t.asOf), func(r *run) liveStream {
 		if kind == inner {
-			return topology.JoinAsOf(r.streams[in.step], r.tables[t.step], st.name, codec.Int64, joiner{f, r}.inner)
+			return topology.JoinAsOf(r.streams[in.step], r.tables[t.step], st.name, r.values(), joiner{f, r}.inner)
 		}
-		return topology.LeftJoinAsOf(r.streams[in.step], r.tables[t.step], st.name, codec.Int64, joiner{f, r}.left)
+		return topology.LeftJoinAsOf(r.streams[in.step], r.tables[t.step], st.name, r.values(), joiner{f, r}.left)
 	})
 }
 

@@ -27,6 +27,12 @@ func TestRandomTopologiesAgreeWithABatchEvaluation(t *testing.T) {
 			failures++
 		}
 	}
+	t.Log(deployed)
+	for _, what := range []string{"rescales", "evolutions", "fillings"} {
+		if count >= 500 && deployed[what] <= deployed["refused "+what] {
+			t.Errorf("too few %s were tried", what)
+		}
+	}
 }
 
 // Each has a lookup after an update to a row that has expired, by a record from before the expiry.
@@ -62,6 +68,7 @@ func reduced(seed uint64, st style, wrong string) string {
 	for range 3 {
 		for _, simplify := range []func(*style){
 			func(s *style) { s.Chaos = false }, func(s *style) { s.Crashes = false }, func(s *style) { s.Outages = false },
+			func(s *style) { s.Rescales = false }, func(s *style) { s.Evolves = false }, func(s *style) { s.Grows = false },
 			func(s *style) { s.Memory = 64 << 20 }, func(s *style) { s.Partitions = 1 }, func(s *style) { s.Chunk = 1 },
 		} {
 			simpler := st

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/topology/pattern"
 )
@@ -22,7 +21,7 @@ func drawReorderBy(s *scenario) {
 	in := s.pickStream(func(in *stream) bool { return in.punctual() })
 	st := s.add("ReorderBy", in.step)
 	s.yield(st, traits{timed: true, ordered: true, sorted: true}, inFullOrder(in.records, tieBreak), func(r *run) liveStream {
-		return topology.ReorderBy(r.streams[in.step], st.name, codec.Int64, tieBreak)
+		return topology.ReorderBy(r.streams[in.step], st.name, r.values(), tieBreak)
 	})
 }
 
@@ -51,7 +50,7 @@ func drawPattern(s *scenario) {
 	}
 	s.yield(st, traits{timed: true}, out, func(r *run) liveStream {
 		pairs := pattern.Within(millis(within), pattern.Is(even), pattern.Is(odd)).TiesBy(tieBreak)
-		found := pattern.Find(r.streams[in.step], st.name, codec.Int64, pairs)
+		found := pattern.Find(r.streams[in.step], st.name, r.values(), pairs)
 		return topology.Map(found.Matches().Merge(found.TimedOut()), func(_ string, m pattern.Match[int64]) (sum int64) {
 			for _, e := range m.Events {
 				sum += e.Value

@@ -18,7 +18,7 @@ func drawReorder(s *scenario) {
 func (s *scenario) reorder(in *stream) *stream {
 	st := s.add("Reorder", in.step)
 	return s.yield(st, traits{timed: true, ordered: true, sorted: true}, inTimeOrder(in.records), func(r *run) liveStream {
-		return r.streams[in.step].Reorder(st.name, codec.Int64)
+		return r.streams[in.step].Reorder(st.name, r.values())
 	})
 }
 
@@ -83,8 +83,8 @@ func drawRunningProcessor(s *scenario) {
 	}
 	s.yield(st, in.traits, out, func(r *run) liveStream {
 		p := processor.New[string, int64]()
-		last, recent := processor.NewValue(p, "last", codec.Int64), processor.NewList(p, "recent", codec.Int64)
-		odd, results := processor.NewMap(p, "odd", codec.Int64, codec.Int64), processor.NewOutput[int64](p, "results")
+		last, recent := processor.NewValue(p, "last", r.values()), processor.NewList(p, "recent", r.values())
+		odd, results := processor.NewMap(p, "odd", codec.Int64, r.values()), processor.NewOutput[int64](p, "results")
 		p.OnRecord(func(c *processor.Context, in liveRecord) error {
 			if recent.Len(c) == 3 {
 				recent.Clear(c)
@@ -123,7 +123,7 @@ func drawBucketProcessor(s *scenario) {
 	out = each(out, func(r record) record { return record{key: r.key, value: r.value, time: r.time + 1} })
 	s.yield(st, traits{timed: recordsFail, ordered: true}, out, func(r *run) liveStream {
 		p := processor.New[string, int64]()
-		sums, results := processor.NewMap(p, "sums", codec.Int64, codec.Int64), processor.NewOutput[int64](p, "results")
+		sums, results := processor.NewMap(p, "sums", codec.Int64, r.values()), processor.NewOutput[int64](p, "results")
 		due := p.OnEventTime("due", func(c *processor.Context, key string, at time.Time) error {
 			total, _ := sums.Get(c, offset(at))
 			sums.Delete(c, offset(at))
@@ -176,7 +176,7 @@ func (w watchdog) expect(group []record) (out []record) {
 
 func (w watchdog) declare(r *run, in liveStream) liveStream {
 	p := processor.New[string, int64]()
-	due, raised := processor.NewValue(p, "due", codec.Int64), processor.NewValue(p, "raised", codec.Int64)
+	due, raised := processor.NewValue(p, "due", r.values()), processor.NewValue(p, "raised", r.values())
 	results := processor.NewOutput[int64](p, "results")
 	var alarm processor.Timer
 	wait := func(c *processor.Context, from time.Time) {

@@ -51,9 +51,9 @@ func drawRank(s *scenario) {
 		options = append(options, window.When(window.AtWatermark().Early(window.AfterCount(2))))
 	}
 	s.yield(st, traits{timed: true, retracts: retracts, tardy: in.tardy}, panes, func(r *run) liveStream {
-		ranks := topology.Rank(topology.Window(r.streams[in.step], g.kind(), options...), st.name, n, codec.Int64, byRest)
+		ranks := topology.Rank(topology.Window(r.streams[in.step], g.kind(), options...), st.name, n, r.values(), byRest)
 		values := topology.Map(ranks, func(_ int64, held ranked) int64 { return st.fault.compute(held.Key, held.Value) })
-		return topology.Rekey(values, st.name+"_named", func(rank, _ int64) string { return keys[rank-1] }, codec.String, codec.Int64)
+		return topology.Rekey(values, st.name+"_named", func(rank, _ int64) string { return keys[rank-1] }, codec.String, r.values())
 	})
 }
 
@@ -65,6 +65,6 @@ func drawRankTable(s *scenario) {
 	st, n := s.add("RankTable", in.step), 1+s.IntN(len(keys))
 	s.yieldTable(st, table{rows: finalRows(ranking(&st.fault, in.records(), n)), tardy: in.tardy, global: in.global}, func(r *run) liveTable {
 		return topology.Regroup(topology.RankTable(r.tables[in.step], st.name, n, byRest), st.name+"_named", func(rank int64, _ ranked) string { return keys[rank-1] },
-			codec.String, topology.Sum(func(held ranked) int64 { return st.fault.compute(held.Key, held.Value) }), codec.Int64)
+			codec.String, topology.Sum(func(held ranked) int64 { return st.fault.compute(held.Key, held.Value) }), r.values())
 	})
 }

@@ -1,7 +1,6 @@
 package oracle
 
 import (
-	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/topology"
 )
@@ -20,7 +19,7 @@ func drawRetractingProcessor(s *scenario) {
 	}
 	s.yield(st, traits{retracts: true, changes: true, tardy: in.tardy, global: in.global}, out, func(r *run) liveStream {
 		p := processor.New[string, int64]()
-		total, totals := processor.NewValue(p, "total", codec.Int64), processor.NewRetractingOutput(p, "totals", codec.Int64)
+		total, totals := processor.NewValue(p, "total", r.values()), processor.NewRetractingOutput(p, "totals", r.values())
 		p.OnRecord(func(c *processor.Context, in liveRecord) error {
 			old, ok := total.Get(c)
 			if ok {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/topology"
 )
 
@@ -41,7 +40,7 @@ func drawRolling(s *scenario) {
 		}
 	}
 	s.yield(st, traits{timed: true, tardy: combining.delays()}, rolled, func(r *run) liveStream {
-		return topology.Rolling(r.streams[in.step], st.name, frame, codec.Int64, a.live(r), func(k string, v, result int64) int64 {
+		return topology.Rolling(r.streams[in.step], st.name, frame, r.values(), a.live(r), func(k string, v, result int64) int64 {
 			return combining.checked(r, k, v, result)
 		})
 	})

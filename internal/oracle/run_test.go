@@ -6,7 +6,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/deliverytest"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/topology/topologytest"
@@ -14,11 +13,12 @@ import (
 
 // A style is one way to run a scenario. None may change its results.
 type style struct {
-	Chunk                   int // the most records that are sent together
-	Partitions              int32
-	Memory                  int64
-	Chaos, Crashes, Outages bool
-	Seed                    uint64
+	Chunk                    int // the most records that are sent together
+	Partitions               int32
+	Memory                   int64
+	Chaos, Crashes, Outages  bool
+	Seed                     uint64
+	Rescales, Evolves, Grows bool // see deploys_test.go
 }
 
 const wholeBacklog = 1000
@@ -29,6 +29,7 @@ func drawStyle(seed uint64) style {
 	return style{
 		Chunk: chunks[r.IntN(len(chunks))], Partitions: 1 + r.Int32N(3), Memory: []int64{1, 4000, 64 << 20, 64 << 20}[r.IntN(4)],
 		Chaos: r.IntN(3) == 0, Crashes: r.IntN(3) == 0, Outages: r.IntN(3) == 0, Seed: r.Uint64(),
+		Rescales: r.IntN(3) == 0, Evolves: r.IntN(3) == 0, Grows: r.IntN(4) > 0,
 	}
 }
 
@@ -54,6 +55,10 @@ type run struct {
 	mended  atomic.Bool
 	outage  outage
 	letters []topologytest.DeadLetter
+
+	grownTo              int32 // the sources' partitions
+	rescales, evolutions int
+	absent               map[*step]bool // they come with a later deploy
 }
 
 // A halt is the driver's report of an error that would stop an application.
@@ -70,21 +75,24 @@ func check(s *scenario, st style) (wrong string) {
 			wrong = fmt.Sprint("stopped: ", recovered)
 		}
 	}()
-	r := &run{scenario: s, style: st, builder: topology.New(), streams: map[*step]liveStream{}, tables: map[*step]liveTable{}}
+	r := &run{scenario: s, style: st, stores: map[*step]*deliverytest.Store{}}
 	r.start()
 	r.feed()
 	return r.compare()
 }
 
-func (r *run) start() {
-	r.stores = map[*step]*deliverytest.Store{}
+func (r *run) build() {
+	r.builder, r.streams, r.tables, r.preloads = topology.New(), map[*step]liveStream{}, map[*step]liveTable{}, nil
 	for _, st := range r.steps {
+		if r.absent[st] {
+			continue
+		}
 		switch st.declare(r); {
 		case !st.sunk:
 		case st.table != nil:
 			r.tables[st].Changes().To(topicOf(st.name + "-out"))
 		case st.stream.changes && st.stream.rekeyed: // a sink would refuse these
-			topology.AggregateTable(r.streams[st], st.name+"_sum", codec.Int64, topology.Sum(func(v int64) int64 { return v }), codec.Int64).
+			topology.AggregateTable(r.streams[st], st.name+"_sum", r.values(), topology.Sum(func(v int64) int64 { return v }), r.values()).
 				Changes().To(topicOf(st.name + "-out"))
 		default:
 			r.streams[st].To(topicOf(st.name + "-out"))
@@ -93,6 +101,11 @@ func (r *run) start() {
 			r.write(st)
 		}
 	}
+}
+
+func (r *run) start() {
+	r.holdBack()
+	r.build()
 	options := []topologytest.Option{topologytest.Partitions(r.style.Partitions), topologytest.Memory(r.style.Memory)}
 	if r.style.Chaos {
 		options = append(options, topologytest.Chaos(r.style.Seed))
@@ -114,7 +127,7 @@ func (r *run) send(sends []send) {
 }
 
 func (r *run) feed() {
-	random := rand.New(rand.NewPCG(r.style.Seed, 1))
+	random, deploys := rand.New(rand.NewPCG(r.style.Seed, 1)), rand.New(rand.NewPCG(r.style.Seed, 2))
 	// Failures are mended, and later sent back, with so many records still to come.
 	mendAt := random.IntN(2) * random.IntN(12)
 	sendBackAt := random.IntN(mendAt + 1)
@@ -143,6 +156,7 @@ func (r *run) feed() {
 		if random.IntN(2) == 0 && r.outage.countdown.Load() < 0 {
 			r.endOutage()
 		}
+		r.redeploy(deploys, len(rest) == 0)
 	}
 	r.driver.End()
 	r.endOutage()
@@ -163,4 +177,13 @@ func (r *run) sendBack() {
 	letters := r.driver.DeadLetters()
 	r.letters = append(r.letters, letters...)
 	r.driver.SendBack(letters...)
+	if r.rescales == 0 {
+		return
+	}
+	// One that was addressed before a rescale may come again, with the right address.
+	for _, letter := range r.driver.DeadLetters() {
+		if r.driver.SendBack(letter); letter.Reason != "misplaced" {
+			r.letters = append(r.letters, letter)
+		}
+	}
 }

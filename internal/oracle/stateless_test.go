@@ -165,14 +165,14 @@ func drawRekey(s *scenario) {
 	s.yield(st, t, out, func(r *run) liveStream {
 		switch kind {
 		case "Repartition":
-			return r.streams[in.step].Repartition(st.name, codec.Int64)
+			return r.streams[in.step].Repartition(st.name, r.values())
 		case "AllKeys":
-			return topology.AllKeys(r.streams[in.step], st.name, codec.Int64)
+			return topology.AllKeys(r.streams[in.step], st.name, r.values())
 		}
 		return topology.Rekey(r.streams[in.step], st.name, func(k string, v int64) string {
 			f.check(r, k, v)
 			return f.newKey(k, v)
-		}, codec.String, codec.Int64)
+		}, codec.String, r.values())
 	})
 }
 

@@ -1,6 +1,7 @@
 package oracle
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -14,7 +15,7 @@ func (s *scenario) writes(st *step) bool {
 }
 
 func (r *run) write(st *step) {
-	store, results := &deliverytest.Store{Keyed: st.table != nil, Fails: r.outage.strikes}, r.streams[st]
+	store, results := cmp.Or(r.stores[st], &deliverytest.Store{Keyed: st.table != nil, Fails: r.outage.strikes}), r.streams[st]
 	if store.Keyed {
 		results = r.tables[st].Changes()
 	}

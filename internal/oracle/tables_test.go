@@ -149,7 +149,7 @@ func (s *scenario) keepLatest(st *step, in traits, records []record, untimedDele
 func drawToTable(s *scenario) {
 	in := s.pickStream(func(in *stream) bool { return in.timed && !in.retracts && (in.ordered || !tied(in.records)) })
 	st := s.add("ToTable", in.step)
-	s.keepLatest(st, in.traits, in.records, false, func(r *run) liveTable { return topology.ToTable(r.streams[in.step], st.name, codec.Int64) })
+	s.keepLatest(st, in.traits, in.records, false, func(r *run) liveTable { return topology.ToTable(r.streams[in.step], st.name, r.values()) })
 }
 
 // totals returns each change of each key's aggregate.
@@ -188,7 +188,7 @@ func drawAggregateTable(s *scenario) {
 		t.asWritten = lastOf(updates, ttl, writtenBefore)
 	}
 	s.yieldTable(st, t, func(r *run) liveTable {
-		return withTTL(topology.AggregateTable(r.streams[in.step], st.name, codec.Int64, a.live(r), codec.Int64), ttl)
+		return withTTL(topology.AggregateTable(r.streams[in.step], st.name, r.values(), a.live(r), r.values()), ttl)
 	})
 }
 
@@ -253,7 +253,7 @@ func drawMapTable(s *scenario) {
 	})
 	s.yieldTable(st, t, func(r *run) liveTable {
 		if kind == "MapTable" {
-			return topology.MapTable(r.tables[in.step], codec.Int64, func(k string, v int64) int64 { return f.checked(r, k, v) })
+			return topology.MapTable(r.tables[in.step], r.values(), func(k string, v int64) int64 { return f.checked(r, k, v) })
 		}
 		return r.tables[in.step].Filter(f.test(r))
 	})
@@ -287,7 +287,7 @@ func drawRegroup(s *scenario) {
 		return topology.Regroup(r.tables[in.step], st.name, func(k string, v int64) string {
 			keying.check(r, k, v)
 			return group(k, v)
-		}, codec.String, a.live(r), codec.Int64)
+		}, codec.String, a.live(r), r.values())
 	})
 }
 

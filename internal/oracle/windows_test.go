@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/window"
 )
@@ -197,11 +196,11 @@ func drawCogroup(s *scenario) {
 	panes := g.panes(slices.Concat(a.records, doubled), aggregator{result: sum}, f)
 	s.yield(st, traits{timed: true}, panes, func(r *run) liveStream {
 		contribute := func(in *stream, side string, weight int64) topology.Stream[string, topology.Contribution[int64]] {
-			return topology.Contribute(r.streams[in.step], st.name+side, codec.Int64, func(total, v int64) int64 {
+			return topology.Contribute(r.streams[in.step], st.name+side, r.values(), func(total, v int64) int64 {
 				f.check(r, "", weight*v)
 				return total + weight*v
 			})
 		}
-		return topology.Aggregate(topology.Window(contribute(a, "a", 1).Merge(contribute(b, "b", 2)), g.kind()), st.name, topology.Cogroup(codec.Int64))
+		return topology.Aggregate(topology.Window(contribute(a, "a", 1).Merge(contribute(b, "b", 2)), g.kind()), st.name, topology.Cogroup(r.values()))
 	})
 }

@@ -32,17 +32,17 @@ func (p past) graph(pl *plan.Plan, stage *plan.Stage) graph {
 	g := graph{Height: rowHeight * len(stage.Steps)}
 	y := func(row int) int { return row*rowHeight + rowHeight/2 }
 	for row, step := range stage.Steps {
-		r := stepRow{Kind: step.Kind, Name: step.Name, Detail: step.Detail, Stateful: step.Shape != "", X: nodeX, Y: y(row)}
+		r := stepRow{Kind: step.Kind, Name: step.Name, Detail: step.Detail, Stateful: step.Shape != nil, X: nodeX, Y: y(row)}
 		read := func(t *metrics.Totals) (records int64) {
 			for _, in := range stage.Inputs {
 				if in.Step == step {
-					records += t.In[in.Topic]
+					records += t.In[plan.Renamed(pl.AppID, in.Topic, 0)]
 				}
 			}
 			return records
 		}
 		out := func(topic string) {
-			r.Rate = perSecond(p.rate(func(t *metrics.Totals) int64 { return t.Out[topic] }), "out")
+			r.Rate = perSecond(p.rate(func(t *metrics.Totals) int64 { return t.Out[plan.Renamed(pl.AppID, topic, 0)] }), "out")
 		}
 		switch {
 		case step.Source != nil:

@@ -11,7 +11,7 @@ import (
 
 // passesTime reports whether a step leaves watermarks as they are, and acts on none.
 func (s *Step) passesTime() bool {
-	return s.Shape == "" && !s.LooksUp && !s.Retimes && (s.Sink == nil || !s.Sink.Link)
+	return s.Shape == nil && !s.LooksUp && !s.Retimes && (s.Sink == nil || !s.Sink.Link)
 }
 
 // BeatsAfter returns the watermarks on which a step, or any that it leads to, acts.
@@ -40,7 +40,7 @@ func (p *Plan) findWaits() {
 		stage.Awaited = slices.ContainsFunc(stage.Steps, func(s *Step) bool {
 			return (s.Reader != nil || s.Sink != nil) && !p.BeatsAfter(s).Known
 		})
-		stage.Acts = slices.ContainsFunc(stage.Steps, func(s *Step) bool { return s.Final && s.Shape == "" })
+		stage.Acts = slices.ContainsFunc(stage.Steps, func(s *Step) bool { return s.Final && s.Shape == nil })
 		for _, in := range stage.Inputs {
 			stage.leadsTo = append(stage.leadsTo, p.after(in.Step, anyEdge)...)
 			if in.Kind == Source && p.silentBetweenBeats(in.Step) {

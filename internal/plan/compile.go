@@ -9,13 +9,13 @@ import (
 )
 
 // Compile checks a graph and cuts it into stages. It reports every mistake at once.
-func Compile(g *Graph, appID string) (*Plan, error) { return compile(g, appID, nil) }
+func Compile(g *Graph, appID string) (*Plan, error) { return compile(g, appID, nil, 0) }
 
-func compile(g *Graph, appID string, members map[string][]string) (*Plan, error) {
+func compile(g *Graph, appID string, members map[string][]string, generation int) (*Plan, error) {
 	if g == nil || len(g.steps) == 0 {
 		return nil, errors.New("the topology is empty; start it with topology.From")
 	}
-	p := &Plan{AppID: appID, DeadLetter: DeadLetterTopic(appID), NeedsEnd: errors.Join(g.needsEnd...), graph: g, members: members}
+	p := &Plan{AppID: appID, Generation: generation, DeadLetter: DeadLetterTopic(appID), NeedsEnd: errors.Join(g.needsEnd...), graph: g, members: members}
 	p.Globals, p.GlobalRows, p.keyForm = slices.Sorted(maps.Keys(g.globals)), g.globals, g.keyForm
 	checked := Graph{steps: g.steps, mistakes: slices.Clone(g.mistakes)}
 	checked.checkSteps(appID)
@@ -51,7 +51,7 @@ func (g *Graph) checkSteps(appID string) {
 	}
 	names, read, written := map[string]bool{}, map[string]bool{}, map[string]*Sink{}
 	for _, s := range g.steps {
-		if s.Shape != "" || s.Reader != nil {
+		if s.Shape != nil || s.Reader != nil {
 			g.Fail(s, CheckStepName(s.Name))
 			if names[s.Name] && s.Name != "" {
 				g.Fail(s, errors.New("another step has this name; give each its own"))
@@ -136,7 +136,23 @@ func (p *Plan) cut(steps []*Step) {
 		stage.Name = stage.Inputs[0].name()
 		stage.Changelogs[0] = p.watermarkLog(stage.Name)
 		stage.Returns = returnsTopic(p.AppID, stage.Name)
+		stage.Ordered = !stage.Stateful && len(stage.Inputs) == 1 && stage.Inputs[0].Kind == Source &&
+			(stage.Inputs[0].ByKey || slices.ContainsFunc(steps, func(s *Step) bool { return s.needsOrderOf(stage.Inputs[0].Step) }))
 	}
+}
+
+// needsOrderOf reports whether the step is a table that follows a source's log, or looks up rows that come from it.
+func (s *Step) needsOrderOf(source *Step) bool {
+	seen := map[*Step]bool{}
+	var reaches func(*Step) bool
+	reaches = func(at *Step) bool {
+		if at == nil || seen[at] {
+			return false
+		}
+		seen[at] = true
+		return at == source || slices.ContainsFunc(at.sources(), func(in Port) bool { return reaches(in.Step) })
+	}
+	return s.FollowsLog && reaches(s) || s.LooksUp && len(s.Inputs) > 1 && reaches(s.Inputs[1].Step)
 }
 
 func (in *Input) name() string {
@@ -158,7 +174,7 @@ func (p *Plan) place(stage *Stage, s *Step) {
 	case s.Sink != nil && !slices.Contains(stage.Sinks, *s.Sink):
 		stage.Sinks = append(stage.Sinks, *s.Sink)
 	}
-	if s.Shape != "" {
+	if s.Shape != nil {
 		stage.Stateful, stage.Changelogs = true, append(stage.Changelogs, p.Changelog(s.Name))
 	}
 }

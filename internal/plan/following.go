@@ -15,7 +15,7 @@ import (
 func carriesTime(e edge) bool { return (e.port == 0 || !e.to.LooksUp) && !e.to.Broadcasts }
 
 // actsOnTime reports whether a step's results depend on its watermark.
-func (s *Step) actsOnTime() bool { return s.Shape != "" && !s.Untimed || s.Sink != nil && s.Sink.Link }
+func (s *Step) actsOnTime() bool { return s.Shape != nil && !s.Untimed || s.Sink != nil && s.Sink.Link }
 
 // Follows returns the source topics whose watermarks meet at or after a step, in order.
 func (p *Plan) Follows(step *Step) (topics []string) {
@@ -36,7 +36,7 @@ func (p *Plan) chooseLeaders(in *Input) {
 	if in.Kind != Source || in.Awaited {
 		return
 	}
-	keepsWatermark := func(s *Step) bool { return s.Shape != "" || s.Reader != nil || s.Sink != nil && s.Sink.Link }
+	keepsWatermark := func(s *Step) bool { return s.Shape != nil || s.Reader != nil || s.Sink != nil && s.Sink.Link }
 	var common []string
 	for _, s := range p.after(in.Step, func(e edge) bool { return carriesTime(e) && !keepsWatermark(e.from().Step) }) {
 		topics := p.Follows(s)

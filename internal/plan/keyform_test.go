@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/panestream/panestream/internal/framing"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -14,7 +15,7 @@ func keyedPlan(t *testing.T, source Input, layout string) *Plan {
 	source.Topic = "in"
 	read := g.Add(&Step{Kind: "source", Outputs: 1, Source: &source})
 	g.KeyForm().Declare(read, framing.Traits{Writes: true, Layout: layout})
-	g.Add(&Step{Kind: "table", Name: "rows", Shape: "rows", Inputs: []Port{{Step: read}}})
+	g.Add(&Step{Kind: "table", Name: "rows", Shape: &shape.Shape{Kind: shape.Table}, Inputs: []Port{{Step: read}}})
 	p, err := Compile(g, "app")
 	if err != nil {
 		t.Fatal(err)

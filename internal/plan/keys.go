@@ -20,7 +20,7 @@ func (p *Plan) KeyedBy(source *Input) (names []string) {
 		return nil
 	}
 	for _, s := range p.after(source.Step, inStage) {
-		if s.Shape != "" {
+		if s.Shape != nil {
 			names = append(names, s.Name)
 		}
 	}
@@ -30,7 +30,7 @@ func (p *Plan) KeyedBy(source *Input) (names []string) {
 // ComparesKeys reports whether the keys that leave a step must meet their equals later on.
 func (p *Plan) ComparesKeys(step *Step) bool {
 	return slices.ContainsFunc(p.after(step, func(e edge) bool { return !e.to.Rekeys }), func(s *Step) bool {
-		return s.Shape != "" || s.Reader != nil || s.LooksUp
+		return s.Shape != nil || s.Reader != nil || s.LooksUp
 	})
 }
 
@@ -38,7 +38,7 @@ func (p *Plan) ComparesKeys(step *Step) bool {
 // source record that it comes from, and has met no other on its way.
 func CopiesKeys(step *Step) bool {
 	return !slices.ContainsFunc(before(step, func(e edge) bool { return !e.to.LooksUp || e.port == 0 }), func(s *Step) bool {
-		return s.Shape != "" || s.Writer != nil || s.Source != nil && s.Source.Kind == Link
+		return s.Shape != nil || s.Writer != nil || s.Source != nil && s.Source.Kind == Link
 	})
 }
 
@@ -51,4 +51,19 @@ func (p *Plan) VouchesFor(keyFormat string, layout Layout) bool {
 		}
 	}
 	return false
+}
+
+// DropsKeyIDs reports whether a source's keys are of a registry codec, and go without the schema ids by which producers placed them.
+func (p *Plan) DropsKeyIDs(source *Input) bool {
+	return p.keyForm != nil && p.keyForm.layouts[source.Step] != "" && !p.keyForm.Framed()
+}
+
+// JudgesTime returns the stateful steps of its stage for which an input's records can be too late.
+func (p *Plan) JudgesTime(in *Input) (steps []*Step) {
+	for _, s := range p.after(in.Step, func(e edge) bool { return inStage(e) && !e.to.KeepsRows() }) {
+		if s.Shape != nil && !s.Untimed {
+			steps = append(steps, s)
+		}
+	}
+	return steps
 }

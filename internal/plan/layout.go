@@ -52,13 +52,16 @@ func (p *Plan) countTasks(stage *Stage, existing map[string]int32, l Layout) (in
 		if tasks = max(tasks, existing[topic]); !stage.Stateful || existing[topic] == existing[fixed[0]] {
 			continue
 		}
-		remedy := "a key's records would not meet; re-key the inputs before the stateful step, or give the topics equal counts"
+		remedy := "a key's records would not meet; re-key the inputs before the stateful step, or give the topics equal counts, and then move any state with App.Rescale"
 		if i >= inputs {
-			remedy = "keys would not find their state; reprocess with `panestream reset`, " +
-				"and re-key before the stateful step so that the input can grow in future"
+			remedy = "keys would not find their state; stop every instance and move the state with App.Rescale, or re-key before the stateful step and reprocess with `panestream reset`"
 		}
 		return 0, fmt.Errorf("%w: %s has %d partitions and %s has %d, so %s",
 			wire.ErrPartitions, fixed[0], existing[fixed[0]], topic, existing[topic], remedy)
+	}
+	if had := existing[stage.Changelogs[0]]; stage.Ordered && had > 0 && tasks > had {
+		return 0, fmt.Errorf("%w: %s has grown from %d partitions to %d, so a key's later record could overtake its earlier one; "+
+			"stop every instance and call App.Rescale, which keeps them in order", wire.ErrPartitions, fixed[0], had, tasks)
 	}
 	if tasks > 0 {
 		return tasks, nil

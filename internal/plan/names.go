@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"regexp"
 	"strings"
 )
 
@@ -17,7 +18,9 @@ const (
 )
 
 // Changelog returns the topic that holds a stateful step's state.
-func (p *Plan) Changelog(step string) string { return p.AppID + "-" + step + changelogSuffix }
+func (p *Plan) Changelog(step string) string {
+	return p.AppID + "-" + inGeneration(step, p.Generation) + changelogSuffix
+}
 
 func (p *Plan) watermarkLog(stage string) string {
 	return p.Changelog(fit(stage, maxTopicLength-len(p.Changelog(watermarksSuffix))) + watermarksSuffix)
@@ -33,7 +36,9 @@ func fit(stage string, room int) string {
 }
 
 // Repartition returns the topic of a repartition.
-func (p *Plan) Repartition(step string) string { return p.AppID + "-" + step + repartitionSuffix }
+func (p *Plan) Repartition(step string) string {
+	return p.AppID + "-" + inGeneration(step, p.Generation) + repartitionSuffix
+}
 
 // OwnsTopic reports whether a topic is one of an application's internal ones.
 // Step names hold no hyphen, so no topic has two owners.
@@ -81,10 +86,12 @@ func asName(text string) string {
 	}, text)
 }
 
+var watermarkLogs = regexp.MustCompile(watermarksSuffix + `(\` + generationMark + `\d+)?` + changelogSuffix + `$`)
+
 // IsWatermarkLog reports whether an internal topic holds a stage's watermarks.
 // Every application has such a topic.
 func IsWatermarkLog(topic string) bool {
-	return strings.HasSuffix(topic, watermarksSuffix+changelogSuffix)
+	return watermarkLogs.MatchString(topic)
 }
 
 // DeadLetterTopic returns the topic of an application's dead letters.

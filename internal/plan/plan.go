@@ -10,6 +10,7 @@ import (
 // A Plan is a valid topology, bound to an application id.
 type Plan struct {
 	AppID      string
+	Generation int      // of its internal topics
 	Stages     []*Stage // in the order of their first steps
 	DeadLetter string   // topic
 	Globals    []string // topics that every instance copies whole before it processes
@@ -40,6 +41,9 @@ type Stage struct {
 	Repartitions []string // the repartition topics that it writes
 	Sinks        []Sink   // the user's topics that it writes, as far as they are known
 	Stateful     bool
+	// Ordered says that it has no state, but that a later step needs each key's records in the order of its one
+	// source, or in one place. They are in two partitions when that grows, so it cannot just follow.
+	Ordered bool
 	// Returns is the topic of the dead letters that are sent back to its gates. It need not exist.
 	Returns string
 	Ways    map[*Step][][]flow.Way // for each step's outputs

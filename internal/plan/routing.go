@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -19,9 +20,9 @@ type routing struct {
 
 // A route is one way from a source to a step. It names no repartition, so one can be renamed.
 type route struct {
-	source string
-	rekeys int64
-	flags  byte
+	Source string `json:"source"`
+	Rekeys int64  `json:"rekeys,omitempty"`
+	Flags  byte   `json:"flags,omitempty"`
 }
 
 const (
@@ -39,7 +40,7 @@ func (p *Plan) Reroute(stored []byte, layout Layout) ([]byte, error) {
 	known := map[*Step][]route{}
 	for _, stage := range p.Stages {
 		for _, s := range stage.Steps {
-			if s.Shape != "" {
+			if s.Shape != nil {
 				routes := routesTo(s, known)
 				if err := checkRoutes(s, r.routes[s.Name], routes, layout.Tasks[stage.Name]); err != nil {
 					return nil, err
@@ -49,15 +50,53 @@ func (p *Plan) Reroute(stored []byte, layout Layout) ([]byte, error) {
 			if s.Reader == nil {
 				continue
 			}
-			if before, ok := r.formats[s.Name]; ok && before != s.Format {
-				return nil, fmt.Errorf("%w: topic %s was written with «%s», and would now be read with «%s»; undo the change, "+
-					"or run the earlier topology until its lag is 0 and give the repartition a new name, which keeps the state behind it",
-					wire.ErrIncompatible, p.Repartition(s.Name), before, s.Format)
+			if before, ok := r.formats[s.Name]; ok && len(shape.CompareLabel(before, s.Carries).Refusals) > 0 {
+				return nil, fmt.Errorf("%w: topic %s was written with «%s», and would now be read with «%s»; undo the change, %s",
+					wire.ErrIncompatible, p.Repartition(s.Name), before, s.Carries.Label(), otherwiseForRepartition)
 			}
-			r.formats[s.Name] = s.Format
+			r.formats[s.Name] = s.Carries.Label()
 		}
 	}
 	return r.encode(), nil
+}
+
+const otherwiseForRepartition = "or run the earlier topology until its lag is 0 and give the repartition a new name, which keeps the state behind it"
+
+// Recarry is Reroute for the Go types in the repartitions' topics. It also returns what to warn of, by repartition.
+func (p *Plan) Recarry(stored []byte) (_ []byte, notes map[string][]string, _ error) {
+	carried, err := shape.Decode[map[string]*shape.Shape]("the stored types of repartitions", stored)
+	if err != nil {
+		return nil, nil, err
+	}
+	all, notes := map[string]*shape.Shape{}, map[string][]string{}
+	maps.Copy(all, carried)
+	for s := range p.steps() {
+		if s.Reader == nil {
+			continue
+		}
+		before, known := carried[s.Name]
+		if all[s.Name] = s.Carries; !known {
+			continue
+		}
+		if err := before.Check(); err != nil {
+			return nil, nil, err
+		}
+		v := shape.Compare(before, s.Carries)
+		if len(v.Refusals) > 0 {
+			return nil, nil, fmt.Errorf("%w: repartition %q: %s", wire.ErrIncompatible, s.Name, v.Reason(otherwiseForRepartition))
+		}
+		all[s.Name], notes[s.Name] = s.Carries.After(before), v.Notes
+	}
+	if len(all) == 0 {
+		return nil, nil, nil
+	}
+	return shape.Encode(all), notes, nil
+}
+
+// Routed reports whether a stored routing has a stateful step.
+func Routed(stored []byte, step string) bool {
+	r, _ := parseRouting(stored) // Reroute has reported any error
+	return r.routes[step] != nil
 }
 
 // RerouteStep is Reroute for the routing that is stored with one step's state.
@@ -77,8 +116,8 @@ func routesTo(s *Step, known map[*Step][]route) []route {
 		return routes
 	}
 	if s.Source != nil {
-		if routes = []route{{source: s.Source.Topic}}; s.Source.ByKey {
-			routes[0].flags = vouched
+		if routes = []route{{Source: s.Source.Topic}}; s.Source.ByKey {
+			routes[0].Flags = vouched
 		}
 	}
 	inputs := s.sources()
@@ -88,16 +127,16 @@ func routesTo(s *Step, known map[*Step][]route) []route {
 	for _, in := range inputs {
 		for _, r := range routesTo(in.Step, known) {
 			if s.Reader != nil {
-				r.flags |= moved
+				r.Flags |= moved
 			}
 			if s.Rekeys {
-				r.rekeys++
+				r.Rekeys++
 			}
 			routes = append(routes, r)
 		}
 	}
 	slices.SortFunc(routes, func(a, b route) int {
-		return cmp.Or(cmp.Compare(a.source, b.source), cmp.Compare(a.rekeys, b.rekeys), cmp.Compare(a.flags, b.flags))
+		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Rekeys, b.Rekeys), cmp.Compare(a.Flags, b.Flags))
 	})
 	known[s] = slices.Compact(routes)
 	return known[s]
@@ -108,22 +147,22 @@ func routesTo(s *Step, known map[*Step][]route) []route {
 func checkRoutes(s *Step, before, now []route, tasks int32) error {
 	lacks := func(routes []route, a route) bool {
 		return !slices.ContainsFunc(routes, func(b route) bool {
-			placedAlike := a.flags == b.flags || (a.flags|b.flags)&vouched != 0 || tasks == 1
-			return a.source == b.source && a.rekeys == b.rekeys && placedAlike
+			placedAlike := a.Flags == b.Flags || (a.Flags|b.Flags)&vouched != 0 || tasks == 1
+			return a.Source == b.Source && a.Rekeys == b.Rekeys && placedAlike
 		})
 	}
 	const otherwise = "undo the change, give the step a new name to start it empty, or reprocess with `panestream reset`"
 	for _, old := range before {
 		for _, r := range now {
 			switch {
-			case r.source != old.source || !lacks(now, old) || !lacks(before, r):
-			case r.rekeys != old.rekeys:
+			case r.Source != old.Source || !lacks(now, old) || !lacks(before, r):
+			case r.Rekeys != old.Rekeys:
 				return fmt.Errorf("%w: a re-key was %s between topic %s and step %q, whose state is for the earlier keys; %s",
-					wire.ErrIncompatible, addedIf(r.rekeys > old.rekeys), r.source, s.Name, otherwise)
+					wire.ErrIncompatible, addedIf(r.Rekeys > old.Rekeys), r.Source, s.Name, otherwise)
 			default:
 				return fmt.Errorf("%w: a repartition was %s between topic %s and step %q, so keys may not find their state; "+
 					"if the topic's producers place keys by murmur2, say so with topology.PartitionedByKey, which keeps the state; otherwise %s",
-					wire.ErrIncompatible, addedIf(r.flags&moved != 0), r.source, s.Name, otherwise)
+					wire.ErrIncompatible, addedIf(r.Flags&moved != 0), r.Source, s.Name, otherwise)
 			}
 		}
 	}
@@ -144,7 +183,7 @@ func (r routing) encode() []byte {
 	for _, name := range slices.Sorted(maps.Keys(r.routes)) {
 		dst = binary.AppendUvarint(wire.AppendString(dst, name), uint64(len(r.routes[name])))
 		for _, way := range r.routes[name] {
-			dst = append(binary.AppendVarint(wire.AppendString(dst, way.source), way.rekeys), way.flags)
+			dst = append(binary.AppendVarint(wire.AppendString(dst, way.Source), way.Rekeys), way.Flags)
 		}
 	}
 	dst = binary.AppendUvarint(dst, uint64(len(r.formats)))

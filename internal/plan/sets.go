@@ -60,7 +60,7 @@ func (p *Plan) Match(topics []string) (*Plan, error) {
 			members[set.Name], reader[topic] = append(members[set.Name], topic), set
 		}
 	}
-	return compile(p.graph, p.AppID, members)
+	return compile(p.graph, p.AppID, members, p.Generation)
 }
 
 // inputsOf returns an input for each topic of a source.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/shape"
 )
 
 // A Step is one node of a topology. It is shared by every plan of its graph.
@@ -26,6 +27,8 @@ type Step struct {
 	LooksUp bool
 	// NeedsStamps says that it must know when its records were written.
 	NeedsStamps bool
+	// FollowsLog says that its results depend on the order in which a key's records were written.
+	FollowsLog bool
 	// Delays says that results wait for a time, and Gathers that a key's come from several tasks.
 	Delays, Gathers bool
 	// TimersRace says that it has event-time timers, and that its records are not in order of time.
@@ -51,16 +54,23 @@ type Step struct {
 
 	// Shape makes the step stateful. It describes everything that decides how
 	// its stored state is read; state of another shape is refused.
-	Shape string
-	// OtherShapes are those in which it can go on with state that it finds.
-	OtherShapes []string
+	Shape *shape.Shape
+	// OtherLayouts are those in which it can go on with state that it finds.
+	OtherLayouts []shape.Layout
+	// Settings are those beside its shape on which all instances must agree. Their names are stored.
+	Settings map[string]int64
+	// OtherKeys says that its results have other keys than its task's state.
+	OtherKeys bool
+	// Passes says that it gives a table's rows on, changed or not. Fills says that the stateful steps
+	// behind it start from the rows that stand, when they are added to a running application.
+	Passes, Fills bool
 
 	Source *Input // for a step that reads a user's topic or a link
 	Sink   *Sink  // for a step that writes a topic whose name is known
 	// A repartition is two steps of one name, which point at each other.
 	Writer, Reader *Step
 	// These are set for a repartition's writer.
-	Format             string // of the keys and values in its topic
+	Carries            *shape.Shape // the keys and values in its topic
 	Rekeys, Broadcasts bool
 	InOrder            bool // a key's last record is the right one, so none may be sent again
 	// Combine is passed to the writer of a repartition that feeds only this step.
@@ -80,6 +90,17 @@ type Port struct {
 	Step   *Step
 	Output int
 	flow.Traffic
+}
+
+// Set notes a setting. Zero is as good as none.
+func (s *Step) Set(setting string, value int64) {
+	if value == 0 {
+		return
+	}
+	if s.Settings == nil {
+		s.Settings = map[string]int64{}
+	}
+	s.Settings[setting] = value
 }
 
 // Label names the step in an error.

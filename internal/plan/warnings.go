@@ -26,7 +26,7 @@ func (p *Plan) review(g *Graph) {
 	for _, s := range g.steps {
 		p.reviewTimers(s)
 		p.reviewLapses(s)
-		if s.Shape != "" && s.Final && !s.actsItself() && !used[Port{Step: s}] {
+		if s.Shape != nil && s.Final && !s.actsItself() && !used[Port{Step: s}] {
 			p.Warnings = append(p.Warnings, warningAbout(s, unusedResults, "it keeps state, and its results reach no topic, view or ForEach; "+
 				"end them with To or ForEach, take the View before the application is made, or remove the step"))
 		}
@@ -37,7 +37,7 @@ const unusedResults finding.Kind = "unused-results"
 
 // actsItself reports whether a step is of use whatever becomes of its output. User code may act outside the topology.
 func (s *Step) actsItself() bool {
-	return s.Kind == "sink" || s.Kind == "process" || s.Final && s.Shape == "" || s.Viewed.Load()
+	return s.Kind == "sink" || s.Kind == "process" || s.Final && s.Shape == nil || s.Viewed.Load()
 }
 
 // used finds the outputs that lead to a step which acts.

@@ -39,7 +39,7 @@ func (p *Plan) branches(e edge) bool {
 // divides reports whether the edge carries only a part of what has come of a record.
 func (p *Plan) divides(e edge) bool {
 	from := e.from().Step
-	return from.Shape != "" || from.Emits || p.branches(e)
+	return from.Shape != nil || from.Emits || p.branches(e)
 }
 
 // gated also has the readers of internal topics, whose records may be retracted.
@@ -63,10 +63,13 @@ func (p *Plan) Whole(step *Step, fromSource bool) bool {
 func (p *Plan) wayOf(e edge) flow.Way {
 	from := e.from()
 	way := flow.Way{Traffic: from.Traffic, Whole: !p.divides(e)}
+	if slices.ContainsFunc(before(from.Step, inStage), func(s *Step) bool { return s.OtherKeys }) {
+		way.Owner = flow.Unknown
+	}
 	if e.to.Rereads { // it takes nothing back, so a deletion is a change like any other
 		way.Retracted = flow.Never
 	} else {
-		way.Sums = slices.ContainsFunc(p.after(e.to, anyEdge), func(s *Step) bool { return s.Shape != "" || s.Sink != nil && s.Sink.Link })
+		way.Sums = slices.ContainsFunc(p.after(e.to, anyEdge), func(s *Step) bool { return s.Shape != nil || s.Sink != nil && s.Sink.Link })
 	}
 
 	// The name holds only what users have named, so it outlasts a new Map or Filter.
@@ -84,7 +87,7 @@ func (p *Plan) wayOf(e edge) flow.Way {
 	return way
 }
 
-func (s *Step) named() bool { return s.Shape != "" || s.Reader != nil }
+func (s *Step) named() bool { return s.Shape != nil || s.Reader != nil }
 
 func (s *Step) shortName() string {
 	switch {

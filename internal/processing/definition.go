@@ -13,6 +13,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 )
 
 // A Definition is a processor of keys K, whose records reach it as R. Its fields
@@ -43,8 +44,10 @@ const (
 type Slot struct {
 	Kind   Kind
 	Name   string
-	Format string // of a state's codecs
-	TTL    int64  // or zero
+	Format string // of a state's values
+	// IDs and Values are a state's codecs. Only a map has the first.
+	IDs, Values shape.Typed
+	TTL         int64 // or zero
 	// Connect returns an output's flow.Receiver.
 	Connect func(site *flow.Site, port int) any
 	// Retracts is set for an output that may have retractions.
@@ -60,7 +63,22 @@ type Slot struct {
 	index int
 }
 
-func (s *Slot) shape() string { return string(s.Kind) + " as " + s.Format }
+func (s *Slot) shape() shape.State {
+	return shape.State{Kind: string(s.Kind), IDs: s.IDs.Format(), Values: s.Format}
+}
+
+// Describe adds the slot to its processor's shape, if it is state.
+func (s *Slot) Describe(processor *shape.Shape) {
+	if s.Kind != Value && s.Kind != Map && s.Kind != List {
+		return
+	}
+	if processor.States == nil {
+		processor.States = map[string]shape.State{}
+	}
+	processor.States[s.Name] = s.shape()
+	processor.Stores(shape.IDsRole+s.Name, s.IDs)
+	processor.Stores(shape.StateRole+s.Name, s.Values)
+}
 
 // maxNameBytes leaves room for a name beside the longest key in a timer.
 const maxNameBytes = 40

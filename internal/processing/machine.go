@@ -11,6 +11,7 @@ import (
 	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -18,7 +19,7 @@ import (
 // The tables of a processor's store. Each piece of state has one more, named
 // statePrefix and then its name.
 const (
-	shapesTable                 = "d" // by name, the shape of each piece of state that has been written
+	shapesTable                 = shape.StatesTable
 	leadsTable                  = "l" // by name, the furthest ahead that an event-time timer has been set
 	eventTable                  = "e"
 	clockTable                  = "c"
@@ -97,8 +98,8 @@ func newMachine(site *flow.Site, slots []*Slot) *Machine {
 		}
 	}
 	// State that is no longer declared is left as it is, but still expires.
-	m.shapes.Scan(nil, func(name []byte, shape *string) bool {
-		if kind, _, _ := strings.Cut(*shape, " "); m.states[string(name)] == nil {
+	m.shapes.Scan(nil, func(name []byte, label *string) bool {
+		if kind, _, _ := strings.Cut(*label, " "); m.states[string(name)] == nil {
 			m.open(&Slot{Kind: Kind(kind), Name: string(name)})
 		}
 		return true
@@ -106,15 +107,15 @@ func newMachine(site *flow.Site, slots []*Slot) *Machine {
 	return m
 }
 
-// checkShape refuses state that was written otherwise, and reports whether any was written.
+// checkShape refuses state that was written otherwise, and reports whether its stored label is up to date.
 func checkShape(shapes *windowstore.Table[string], step string, slot *Slot) bool {
 	stored, ok := shapes.Peek(nil, []byte(slot.Name))
-	if ok && stored != slot.shape() {
+	if ok && !slot.shape().Reads(stored) {
 		fault.Halt(fmt.Errorf("%w: step %q has state %q stored as a «%s», but it is now a «%s»; "+
-			"undo the change, give the state a new name to start it empty, or reprocess with `panestream reset`",
-			wire.ErrIncompatible, step, slot.Name, stored, slot.shape()))
+			"undo the change, say how to read what is stored with codec.Evolve, give the state a new name to start it empty, or reprocess with `panestream reset`",
+			wire.ErrIncompatible, step, slot.Name, stored, slot.shape().Label()))
 	}
-	return ok
+	return stored == slot.shape().Label()
 }
 
 func (m *Machine) receive(meta *flow.Meta, handle func() error) {

@@ -83,8 +83,8 @@ func (s *State) Put(item, data []byte) {
 	s.checkSize(data)
 	e, created := s.table.Edit(s.place(m.cause.Key, item))
 	if !s.described {
-		shape, _ := m.shapes.Edit(nil, []byte(s.Name))
-		*shape, s.described = s.shape(), true
+		label, _ := m.shapes.Edit(nil, []byte(s.Name))
+		*label, s.described = s.shape().Label(), true
 	}
 	if e.data == nil || len(data) > len(e.data) {
 		m.site.Store.ChargeValue(len(data) - len(e.data))

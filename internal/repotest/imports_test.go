@@ -14,6 +14,7 @@ var layers = [][]string{
 	{"internal"}, // the Kafka runtime, the disk, metrics and the page
 	{"postgres"},
 	{"topology"},
+	{"internal/rescale", "internal/anatomy"},
 	{"processor", "query"},
 	{"internal/task", "internal/delivery", "internal/join", "internal/processing", "internal/topicio"},
 	{"internal/table"},
@@ -27,8 +28,8 @@ var layers = [][]string{
 	{"internal/exact", "internal/intact"},
 	{"internal/triggering", "internal/watermarking", "internal/budget", "internal/fault"},
 	{"internal/millis"},
-	{"internal/wire", "internal/finding", "provision"},
-	{"codec", "internal/framing", "internal/jsonshape", "internal/fastjson"},
+	{"provision", "internal/finding"},
+	{"codec", "internal/wire", "internal/framing", "internal/shape", "internal/jsonshape", "internal/fastjson"},
 }
 
 // testSupport is for tests and programs. The library never imports it.

@@ -2,6 +2,7 @@ package runtime
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
@@ -14,7 +15,9 @@ import (
 
 // setLimits lets the sources of a batch or micro-batch be read as far as they now reach.
 func (e *env) setLimits(ctx context.Context, news *inputNews) error {
-	if e.Batch == nil && e.Schedule == 0 {
+	if e.drain != nil {
+		return e.limitDrain(ctx, news)
+	} else if e.Batch == nil && e.Schedule == 0 {
 		return nil
 	}
 	partitions := e.sourcePartitions(plan.Source, plan.Link)
@@ -79,5 +82,5 @@ func CleanUp(ctx context.Context, admin cluster.Admin, p *plan.Plan, log *slog.L
 		log.Warn("the batch set some records aside; their topic is kept", "topic", p.DeadLetter)
 		delete(meta.Topics, p.DeadLetter)
 	}
-	return admin.Delete(ctx, slices.Sorted(maps.Keys(meta.Topics)))
+	return errors.Join(admin.DeleteGroup(ctx), admin.Delete(ctx, slices.Sorted(maps.Keys(meta.Topics))))
 }

@@ -70,7 +70,7 @@ func (w *worker) commit(ctx context.Context) (attempted bool, _ error) {
 	w.retry.succeeded()
 	clear(w.told)
 	w.pace.committed(began, now, d.results)
-	w.Observer.Committed(time.Duration(now-began)*time.Millisecond, counts)
+	w.Observer.Committed(time.Duration(now-began)*time.Millisecond, counts.InGeneration(w.Plan, 0))
 	w.warnOfRetention(counts.Oldest, now)
 	return true, nil
 }

@@ -49,6 +49,8 @@ type Config struct {
 	// it, as far as they then reach.
 	Schedule int64
 	Batch    *Batch // if set, the run is bounded
+
+	drain *drain // set by a rescale
 }
 
 // A Batch reads its sources as far as they reached at its start.

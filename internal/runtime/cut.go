@@ -60,6 +60,11 @@ func (sv *surveyor) cutShort(partitions []wire.Partition, committed []cluster.Co
 	}
 	for i, p := range partitions {
 		needed := sv.lookups.streams[p.Topic] || sv.lookups.tables[p.Topic] && overtaken
+		if sv.drain != nil { // it has read the tables as far as any record under way needs
+			if needed = sv.lookups.streams[p.Topic] && !sv.lookups.tables[p.Topic]; needed && sv.drain.held[p.Topic] > 0 {
+				ends[i] = wire.EndOfTime // the records that it leaves still need what the tables replace
+			}
+		}
 		if limit, limited := limits[p]; limited && (sv.Batch != nil || !needed) {
 			ends[i] = min(ends[i], limit)
 		}

@@ -21,7 +21,7 @@ type env struct {
 
 // final reports whether an error must end the run.
 func final(err error) bool {
-	return cluster.Fatal(err) || errors.Is(err, disk.ErrUnusable) || errors.Is(err, disk.ErrDamaged) || errors.Is(err, ErrRestart)
+	return cluster.Fatal(err) || errors.Is(err, disk.ErrUnusable) || errors.Is(err, disk.ErrDamaged) || errors.Is(err, ErrRestart) || errors.Is(err, errNotAlone)
 }
 
 // backOff notes a failure that is tried again after the backoff.

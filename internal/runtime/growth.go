@@ -2,6 +2,7 @@ package runtime
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"sync/atomic"
 
@@ -24,7 +25,15 @@ func (w *worker) checkSources(ctx context.Context, offsets []task.Offset) (verdi
 			names = append(names, o.Topic)
 		}
 	}
-	if names == nil || w.Batch != nil {
+	// Nor may a lookup's record pass while a row that it needs lies in such a partition.
+	if slices.ContainsFunc(names, func(name string) bool { return w.lookups.streams[name] }) {
+		for _, name := range slices.Sorted(maps.Keys(w.lookups.tables)) {
+			if !plan.OwnsTopic(w.Plan.AppID, name) && !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+		}
+	}
+	if names == nil || w.Batch != nil || w.drain != nil {
 		return func() error { return nil }
 	}
 	var answer atomic.Pointer[cluster.Metadata]

@@ -5,12 +5,9 @@ import (
 	"fmt"
 
 	"github.com/panestream/panestream/internal/cluster"
+	"github.com/panestream/panestream/internal/task"
 	"github.com/panestream/panestream/internal/wire"
 )
-
-// topicIDLayout starts the keys, in a task's watermark log, whose values are the
-// ids of the topics that it reads. Package changelog lists the other layouts.
-const topicIDLayout = "\x03"
 
 // checkInputs refuses an input that was created again while the application was
 // away. Kafka then drops the group's offset, and the task would go on from its
@@ -20,7 +17,7 @@ func (w *worker) checkInputs(j *job) error {
 	log := j.changelogs[0]
 	partitions, places := w.inputs(j.slot)
 	for i, p := range partitions {
-		key, id := []byte(topicIDLayout+p.Topic), w.catalog.topics[p.Topic].ID
+		key, id := []byte(task.TopicIDLayout+p.Topic), w.catalog.topics[p.Topic].ID
 		known, err := j.readers[0].Get(key)
 		switch {
 		case err != nil:

@@ -90,13 +90,27 @@ func (in *Instance) Run(ctx context.Context) error {
 		in.start(work, &in.services, service)
 	}
 
-	in.await(ctx, wire.EndOfTime, func() bool { return in.failure != nil || in.batchFinished() })
+	if in.drain != nil {
+		in.start(work, &in.services, in.awaitRest)
+	}
+	var rested *cluster.Membership
+	in.await(ctx, wire.EndOfTime, func() bool {
+		if in.drain != nil {
+			rested = in.drain.rested
+		}
+		return in.failure != nil || in.batchFinished() || rested != nil
+	})
 	in.table.locked(func() {
 		in.table.state = Stopping
 		in.table.wakeWorkers()
 	})
 	// The member goes on with its heartbeats meanwhile, or the last commits would be refused.
 	in.await(work, in.Host.Now()+stopTimeout, func() bool { return in.working == 0 })
+	var stopped bool
+	in.table.locked(func() { stopped = in.working == 0 && in.failure == nil })
+	if rested != nil && stopped {
+		in.drain.then(ctx, in, *rested)
+	}
 	abandon()
 	cleanup := context.WithoutCancel(ctx)
 	in.await(cleanup, wire.EndOfTime, func() bool { return in.working+in.services == 0 })
@@ -107,6 +121,11 @@ func (in *Instance) Run(ctx context.Context) error {
 	}
 	if in.Batch != nil && in.Batch.Progress != nil {
 		in.Batch.Progress(in.news.batchProgress(in.table.inputs()))
+	}
+	if errors.Is(in.failure, wire.ErrSuperseded) { // it may have started just before a rescale's switch
+		if generation, err := Generation(ctx, in.Cluster, in.Host, in.Plan.AppID, in.SessionTimeout); err != nil || generation > in.Plan.Generation {
+			return ErrRestart
+		}
 	}
 	return in.failure
 }

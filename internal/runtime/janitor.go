@@ -118,7 +118,7 @@ func (j *janitor) watch(ctx context.Context) error {
 		case written:
 		case is.ID != was.ID:
 			return fmt.Errorf("%w: %s was deleted and created again while in use, so its offsets mean nothing now; reset the application", cluster.ErrOffsetsGone, name)
-		case is.Partitions > was.Partitions && j.Batch == nil:
+		case is.Partitions > was.Partitions && j.Batch == nil && j.drain == nil:
 			j.Logger.Info("a topic gained partitions; starting again", "topic", name, "from", was.Partitions, "to", is.Partitions)
 			return ErrRestart
 		}

@@ -99,6 +99,9 @@ func (m *member) join(ctx context.Context) error {
 }
 
 func (m *member) accept(ctx context.Context, share balance.Share) error {
+	if m.drain != nil && (len(share.Members) > 1 || share.Brief != nil && share.Brief.Instances > 1) {
+		return errNotAlone
+	}
 	outvoted := share.Fingerprint != m.catalog.topology.Fingerprint
 	if outvoted && !m.outvoted {
 		m.Logger.Warn("most instances run another topology or see other partition counts; this one waits until as many are like it")

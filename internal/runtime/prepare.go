@@ -3,7 +3,6 @@ package runtime
 import (
 	"context"
 	"fmt"
-	"hash/fnv"
 	"maps"
 	"slices"
 
@@ -12,10 +11,6 @@ import (
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/wire"
 )
-
-// formatsRevision rises when a release stores what the one before cannot read. As
-// part of the topology's fingerprint, it keeps the two from sharing tasks in a deploy.
-const formatsRevision = 2
 
 // firstContact returns a filter for the errors of a call that is repeated at the start.
 // It makes them final if Kafka has not answered once within StartTimeout.
@@ -41,14 +36,15 @@ func (in *Instance) prepare(ctx context.Context) error {
 		if err = reach(err); err != nil {
 			return err
 		}
+		if in.drain != nil {
+			in.drain.hold(access.Metadata)
+		}
 		return in.inspect(ctx, c, access, in.Host.Now()-began < missingGrace)
 	})
 	if err != nil {
 		return err
 	}
 	var slots []*slot
-	hash := fnv.New64a()
-	_, _ = fmt.Fprint(hash, formatsRevision, in.Plan.Text())
 	for _, stage := range in.Plan.Stages {
 		shape := balance.Stage{Tasks: int(c.layout.Tasks[stage.Name]), Stateful: stage.Stateful}
 		for _, input := range stage.Inputs {
@@ -56,7 +52,6 @@ func (in *Instance) prepare(ctx context.Context) error {
 			c.inputs = append(c.inputs, input.Topic)
 		}
 		c.topology.Stages = append(c.topology.Stages, shape)
-		_, _ = fmt.Fprint(hash, stage.Name, stage.Changelogs, shape)
 		for n := range int32(shape.Tasks) {
 			s := &slot{stage: stage, partition: n}
 			for _, name := range stage.Changelogs {
@@ -65,7 +60,7 @@ func (in *Instance) prepare(ctx context.Context) error {
 			slots = append(slots, s)
 		}
 	}
-	c.topology.Fingerprint = hash.Sum64()
+	c.topology.Fingerprint = in.Plan.Fingerprint(c.layout)
 	in.workerCount = max(min(in.Workers, len(slots)), 1)
 	workers := make([]*worker, in.workerCount)
 	for i := range workers {

@@ -7,6 +7,7 @@ import (
 	"github.com/panestream/panestream/changelog"
 	"github.com/panestream/panestream/internal/balance"
 	"github.com/panestream/panestream/internal/disk"
+	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -24,18 +25,19 @@ type Snapshot struct {
 	Active bool
 	Lag    int64 // changelog offsets that a standby is known to lack
 
+	plan      *plan.Plan // callers may name a changelog as any generation does
 	view      disk.View
 	partition int32
 }
 
 // Replica returns the task's partition of one of its stage's changelogs.
 func (s Snapshot) Replica(changelogTopic string) changelog.Replica {
-	return s.view.Replica(wire.Partition{Topic: changelogTopic, Index: s.partition})
+	return s.view.Replica(wire.Partition{Topic: plan.Renamed(s.plan.AppID, changelogTopic, s.plan.Generation), Index: s.partition})
 }
 
 // Offset returns how far the replica of a changelog reaches.
 func (s Snapshot) Offset(changelogTopic string) int64 {
-	c, _ := s.view.Checkpoint(wire.Partition{Topic: changelogTopic, Index: s.partition})
+	c, _ := s.view.Checkpoint(wire.Partition{Topic: plan.Renamed(s.plan.AppID, changelogTopic, s.plan.Generation), Index: s.partition})
 	return c.Offset
 }
 
@@ -81,7 +83,7 @@ func (in *Instance) Read(stage string, partition int32, read func(Snapshot) erro
 		case !usable:
 			return ErrRestoring
 		}
-		return read(Snapshot{Active: active, Lag: lag, view: view, partition: partition})
+		return read(Snapshot{Active: active, Lag: lag, plan: in.Plan, view: view, partition: partition})
 	})
 }
 

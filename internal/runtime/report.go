@@ -43,7 +43,7 @@ func (w *worker) report(ctx context.Context, now int64) error {
 }
 
 func (w *worker) publish(j *job) {
-	status, wantsPeer, finished := j.task.Status(), j.task.WantsPeers(), j.task.Finished()
+	status, wantsPeer, finished := j.task.Status(), j.task.WantsPeers(), j.task.Finished() || w.drain != nil && j.task.Settled()
 	gathering := w.Gathering.on() && !w.Plan.Beats.Known && j.task.Changed() && !j.task.Pressing(false)
 	ends, openSince := make([]int64, len(status.Inputs)), make([]int64, len(status.Inputs))
 	var failures []cluster.FetchFailure

@@ -14,21 +14,28 @@ import (
 // matchInterval is how often an instance looks for new topics of its sets. A pattern takes a listing of all.
 const matchInterval = 5000
 
-// Match returns the plan for the topics that exist now. It waits until each set has one,
+// Match returns the plan for the topics that exist now, and for the generation of internal ones that is in force. It waits until each set has one,
 // and returns nothing if the context ends first.
 func Match(ctx context.Context, cfg Config) (matched *plan.Plan, _ error) {
-	if len(cfg.Plan.Sets()) == 0 {
+	if len(cfg.Plan.Sets()) == 0 && cfg.Batch != nil {
 		return cfg.Plan, nil
 	}
 	in := New(cfg)
 	reach := in.firstContact()
 	var mistake error
 	err := in.persist(ctx, func() error {
-		topics, err := in.candidates(ctx)
+		generation, err := Generation(ctx, in.Cluster, in.Host, in.Plan.AppID, in.SessionTimeout)
 		if err = reach(err); err != nil {
 			return err
 		}
-		if matched, mistake = in.Plan.Match(topics); mistake != nil {
+		topics, err := in.candidates(ctx)
+		if err != nil {
+			return err
+		}
+		if matched, mistake = in.Plan.Match(topics); mistake == nil {
+			matched, mistake = matched.InGeneration(generation)
+		}
+		if mistake != nil {
 			return nil //nolint:nilerr // it is final
 		}
 		for _, set := range matched.Sets() {

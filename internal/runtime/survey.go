@@ -62,7 +62,7 @@ func (sv *surveyor) takeSurvey(ctx context.Context, partitions []wire.Partition)
 	s := &task.Survey{Number: sv.news.surveysBegun.Add(1), Partitions: make(map[wire.Partition]task.Extent, len(partitions))}
 	committed := make([]cluster.Committed, len(partitions))
 	// Without a repartition or limits, a task waits only for its own reading.
-	if sv.Schedule > 0 || sv.Batch != nil || slices.ContainsFunc(sv.Plan.Stages, func(s *plan.Stage) bool { return len(s.Repartitions) > 0 }) {
+	if sv.Schedule > 0 || sv.Batch != nil || sv.drain != nil || slices.ContainsFunc(sv.Plan.Stages, func(s *plan.Stage) bool { return len(s.Repartitions) > 0 }) {
 		var err error
 		if committed, err = sv.Cluster.Committed(ctx, partitions, sv.Schedule > 0); err != nil || sv.streamOffsetsInDoubt(partitions, committed) {
 			return nil, err

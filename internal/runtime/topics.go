@@ -58,7 +58,8 @@ func (e *env) checkAbandoned(ctx context.Context) error {
 		return err
 	}
 	for _, name := range slices.Sorted(maps.Keys(meta.Topics)) {
-		if _, used := e.catalog.topics[name]; used || !plan.OwnsTopic(e.Plan.AppID, name) || !strings.HasSuffix(name, "-repartition") {
+		generation, ours := plan.GenerationOf(e.Plan.AppID, name)
+		if _, used := e.catalog.topics[name]; used || !ours || generation != e.Plan.Generation || !strings.HasSuffix(name, "-repartition") {
 			continue
 		}
 		for n := range meta.Topics[name].Partitions {
@@ -75,35 +76,19 @@ func (e *env) checkAbandoned(ctx context.Context) error {
 }
 
 // holdsUnread looks past the group's offset, where markers and watermarks do not count.
-func (e *env) holdsUnread(ctx context.Context, p wire.Partition, id [16]byte) (bool, error) {
-	start, end, err := e.bounds(ctx, []wire.Partition{p})
-	if err != nil {
-		return false, err
-	}
+func (e *env) holdsUnread(ctx context.Context, p wire.Partition, id [16]byte) (unread bool, _ error) {
 	committed, err := e.Cluster.Committed(ctx, []wire.Partition{p}, false)
 	if err != nil {
 		return false, err
 	}
-	wake := e.Host.NewSignal()
-	feed := e.Cluster.Feed(cluster.FeedSpec{Partition: p, TopicID: id, Wake: wake.Notify})
-	defer feed.Close()
-	feed.SeekTo(max(start[0], committed[0].Offset))
-	for deadline := e.Host.Now() + e.SessionTimeout; ctx.Err() == nil && e.Host.Now() < deadline; {
-		records, position := feed.Next()
-		if slices.ContainsFunc(records, isData) {
-			return true, nil
-		}
-		if err := feed.Err(); err != nil || position >= end[0] {
-			return false, err
-		}
-		if len(records) == 0 {
-			wake.Wait(ctx, deadline)
-		}
-	}
-	return false, fmt.Errorf("reading %s[%d] took too long", p.Topic, p.Index)
+	err = scan(ctx, e.Cluster, e.Host, cluster.FeedSpec{Partition: p, TopicID: id}, committed[0].Offset, e.SessionTimeout, func(r *wire.Record) bool {
+		unread = isData(r)
+		return !unread
+	})
+	return unread, err
 }
 
-func isData(r wire.Record) bool {
+func isData(r *wire.Record) bool {
 	var e wire.Envelope
 	return e.Parse(r.Value) != nil || e.HasPayload
 }

@@ -94,6 +94,9 @@ func (w *worker) taskConfig(ctx context.Context) task.Config {
 		},
 		Closes: true, Policies: w.Policies, Limits: w.Limits, IdleTimeout: w.IdleTimeout,
 	}
+	if w.drain != nil {
+		cfg.Drain = &w.drain.Drain
+	}
 	if w.Batch != nil {
 		cfg.Between = w.Batch.Between
 	}

@@ -153,7 +153,7 @@ func (p *process) checkCommitted(c change) {
 func (p *process) checkDisk() error {
 	var errs []error
 	for _, status := range p.runtime.Status().Tasks {
-		for _, stage := range p.config.Plan.Stages {
+		for _, stage := range p.current().Stages {
 			for i := 0; status.Running != nil && stage.Name == status.Stage && i < len(stage.Changelogs); i++ {
 				partition := wire.Partition{Topic: stage.Changelogs[i], Index: status.Partition}
 				got, want := map[string]string{}, map[string]string{}

@@ -28,7 +28,7 @@ func (p *process) Describe(ctx context.Context, names []string) (cluster.Metadat
 }
 
 func (p *process) Settings(_ context.Context, name string) (map[string]string, error) {
-	return p.topics[name].settings, nil
+	return p.topic(name).settings, nil
 }
 
 func (p *process) Create(_ context.Context, name string, partitions int32, settings map[string]string) error {
@@ -38,8 +38,25 @@ func (p *process) Create(_ context.Context, name string, partitions int32, setti
 	return nil
 }
 
-func (p *process) Grow(context.Context, string, int32) error { return cluster.ErrRefused }
-func (p *process) Delete(context.Context, []string) error    { return cluster.ErrRefused }
+func (p *process) DeleteGroup(context.Context) error { return cluster.ErrRefused }
+
+func (p *process) Grow(ctx context.Context, name string, partitions int32) error {
+	return p.call(ctx, "grow", func() error {
+		p.grow(name, partitions)
+		return nil
+	})
+}
+
+func (p *process) Delete(ctx context.Context, names []string) (err error) {
+	for i := 0; err == nil && i < len(names); i++ {
+		err = p.call(ctx, "delete", func() error {
+			p.deleted[names[i]] = p.topic(names[i])
+			delete(p.topics, names[i])
+			return nil
+		})
+	}
+	return err
+}
 
 func (p *process) ListOffsets(ctx context.Context, at int64, partitions []wire.Partition) ([]int64, error) {
 	offsets := make([]int64, len(partitions))

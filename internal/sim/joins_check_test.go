@@ -12,7 +12,10 @@ import (
 
 // verifyJoins compares each part's results with a batch computation.
 func (w *world) verifyJoins() error {
-	j := w.joins
+	j := new(*w.joins)
+	j.records = slices.DeleteFunc(slices.Clone(j.records), func(r written) bool {
+		return slices.ContainsFunc(w.misplaced(), func(letter wire.Record) bool { return number(string(letter.Value)) == r.value })
+	})
 	var errs []error
 	failing := 0
 	expectFragile := func(name string, want []int64) {
@@ -165,7 +168,9 @@ func (w *world) expectLetters(failing int) error {
 	if w.topics[w.config.Plan.DeadLetter] == nil {
 		return errors.New("the dead-letter topic was never created")
 	}
-	letters := w.read(w.config.Plan.DeadLetter)
+	letters := slices.DeleteFunc(w.read(w.config.Plan.DeadLetter), func(letter wire.Record) bool { // which was sent back again
+		return w.isLeftByRescale(letter) || w.rescale != nil && w.joins.mends && strings.Contains(header(letter, wire.HeaderError), "since a rescale")
+	})
 	for _, letter := range letters {
 		if why := header(letter, wire.HeaderError); !strings.Contains(why, errFragile.Error()) {
 			return fmt.Errorf("%s is a dead letter: %s", letter.Value, why)

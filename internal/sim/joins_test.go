@@ -1,12 +1,14 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
 	"time"
 
 	"github.com/panestream/panestream/codec"
+	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/processor"
 	"github.com/panestream/panestream/topology"
@@ -71,17 +73,21 @@ func (w *world) buildJoins() *topology.Builder {
 		w.storm += 1000 // the runtime first looks for returns topics as the usual storm ends
 	}
 	b := topology.New()
-	options, most := []topology.SourceOption{topology.NeverIdle()}, int64(2)
+	options, least, most := []topology.SourceOption{topology.NeverIdle()}, int64(1), int64(2)
 	if w.chance(0.25) { // joins then read the sources themselves
 		options, most = append(options, topology.PartitionedByKey()), 1
+		if w.rescale != nil { // whose producers place keys by murmur2
+			most = w.between(1, 3)
+			least = most
+		}
 	}
-	w.createTopic(inputTopic, int32(w.between(1, most)), map[string]string{})
+	w.createTopic(inputTopic, int32(w.between(least, most)), map[string]string{})
 	source := topology.From(b, topology.NewTopic(inputTopic, codec.String, numbers).WithEventTime(timeOf), watermark.Bounded(wideDisorder*ms), options...).
 		Filter(func(_ string, n int64) bool { return n%1000 != 0 })
 	source.To(w.sink("copy"))
 	var table topology.Table[string, int64]
 	if j.lookup || j.asOf || j.foreign {
-		w.createTopic(rowsTopic, int32(w.between(1, most)), map[string]string{})
+		w.createTopic(rowsTopic, int32(w.between(least, most)), map[string]string{})
 		table = topology.FromTable(b, "table", topology.NewTopic(rowsTopic, codec.String, numbers), watermark.Bounded(wideDisorder*ms), options...)
 		if j.inLogOrder {
 			table = table.InLogOrder()
@@ -178,8 +184,8 @@ func (w *world) produceJoins() {
 		if r.value != deletion {
 			record.Value = []byte(itoa(int(r.value)))
 		}
-		if t := w.topics[topic]; t != nil {
-			w.write(t.logs[k%len(t.logs)], txn, record)
+		if w.topics[topic] != nil {
+			w.write(w.place(topic, k), txn, record)
 		}
 		return r
 	}
@@ -218,7 +224,7 @@ func (w *world) produceJoins() {
 	}
 	w.after(w.storm, func() {
 		txn, end := &transaction{}, firstEvent+w.storm+2000
-		for i := range 2 {
+		for i := range w.endKeys() {
 			put(txn, inputTopic, 100+i, written{input{value: valueOf(end, 0)}, end})
 			put(txn, rowsTopic, 100+i, row(end))
 		}
@@ -254,19 +260,25 @@ func (w *world) transact(kept *[]written, n int, write func(*transaction) writte
 
 // sendBack does what the command does, with the letters that it has not sent yet.
 func (w *world) sendBack() {
-	if w.topics[w.config.Plan.DeadLetter] == nil {
+	if w.topics[w.config.Plan.DeadLetter] == nil || w.rescale.wanted() {
 		return
 	}
 	txn := &transaction{}
 	for _, letter := range w.read(w.config.Plan.DeadLetter)[w.joins.sentBack:] {
+		if w.isLeftByRescale(letter) {
+			w.joins.sentBack++
+			continue
+		}
 		back, err := wire.SendBack(&letter, func(string) bool { return true })
 		if err != nil || back.Tasks == 0 {
 			w.fail(errors.Join(errors.New("a dead letter has no ticket: "+header(letter, wire.HeaderError)), err))
 			return
 		}
+		back = plan.Readdress("app", w.current().Generation, back, func(name string) int32 { return int32(len(cmp.Or(w.topics[name], &topic{}).logs)) })
 		if w.topics[back.Topic] == nil {
 			w.createTopic(back.Topic, back.Tasks, map[string]string{})
 		}
+		w.grow(back.Topic, back.Tasks)
 		w.write(w.log(back.Partition), txn, back.Record)
 		w.joins.sentBack++
 		w.count("letters sent back", "%s is sent back", letter.Value)

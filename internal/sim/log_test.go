@@ -86,10 +86,13 @@ func (l *log) visible(from, to int64) (records []wire.Record) {
 	return records
 }
 
-func (w *world) log(p wire.Partition) *log { return w.topics[p.Topic].logs[p.Index] }
+func (w *world) topic(name string) *topic { return cmp.Or(w.topics[name], w.deleted[name]) }
+
+func (w *world) log(p wire.Partition) *log { return w.topic(p.Topic).logs[p.Index] }
 
 func (w *world) createTopic(name string, partitions int32, settings map[string]string) {
-	t := &topic{id: [16]byte{byte(len(w.topics) + 1)}, settings: settings}
+	w.created++
+	t := &topic{id: [16]byte{byte(w.created), byte(w.created >> 8)}, settings: settings}
 	for range partitions {
 		t.logs = append(t.logs, &log{})
 	}

@@ -39,7 +39,8 @@ type process struct {
 }
 
 func (w *world) boot(m *machine) {
-	if m.process != nil || !m.wanted {
+	rescales := w.rescale.wanted() && m == w.machines[0]
+	if m.process != nil || !m.wanted || w.rescale.wanted() && !rescales && !w.intrudes() {
 		return
 	}
 	if m.instance == "" {
@@ -47,6 +48,9 @@ func (w *world) boot(m *machine) {
 		m.instance = m.name + itoa(w.tally["instance ids"])
 	}
 	p := &process{world: w, machine: m, instance: m.instance}
+	if rescales {
+		p.instance = runtime.RescalerID
+	}
 	p.store, m.process = newStore(p, m.journal), p
 	cfg := w.config
 	cfg.Cluster, cfg.Disk, cfg.Host, cfg.InstanceID = p, p.store, p, p.instance
@@ -67,8 +71,12 @@ func (w *world) boot(m *machine) {
 	}
 	var ctx context.Context
 	ctx, p.stop = context.WithCancel(context.Background())
-	p.runtime = runtime.New(cfg)
 	w.tell("%s starts", p.instance)
+	if w.rescale != nil {
+		w.spawn(p, func() { p.runAroundRescale(ctx, cfg, rescales) })
+		return
+	}
+	p.runtime = runtime.New(cfg)
 	w.spawn(p, func() {
 		if err := p.runtime.Run(ctx); err != nil && !p.dead {
 			w.fail(fmt.Errorf("%s stopped: %w", p.instance, err))

@@ -41,7 +41,8 @@ func TestPromisesHoldThroughFaults(t *testing.T) {
 	}
 	// A simulation that has stopped reaching a fault proves nothing about it.
 	faults := []string{"lost answers to end transaction", "lost disks", "freezes", "network losses", "clean stops", "rebuilt copies",
-		"surveys", "calls in an outage", "letters sent back", "lost answers to describe"}
+		"surveys", "calls in an outage", "letters sent back", "lost answers to describe",
+		"rescales", "rescales that were cut short", "grown sources", "instances started in a rescale"}
 	for _, step := range []string{"offsets", "produce", "end transaction", "the disk"} {
 		faults = append(faults, "crashes before "+step, "crashes after "+step)
 	}

@@ -98,7 +98,6 @@ func (w *world) build() *topology.Builder {
 // produce writes the input during the storm, in transactions of which some
 // abort. No record is behind by more than the disorder, so none may be late.
 func (w *world) produce() {
-	logs := w.topics[inputTopic].logs
 	const transactions = 12
 	clock, value := int64(firstEvent), int64(0)
 	for i := range int64(transactions) {
@@ -114,7 +113,7 @@ func (w *world) produce() {
 				if w.chance(0.03) {
 					text = "garbage" + text
 				}
-				w.write(logs[k%len(logs)], txn, wire.Record{Key: []byte(in.key), Value: []byte(text), Timestamp: in.time})
+				w.write(w.place(inputTopic, k), txn, wire.Record{Key: []byte(in.key), Value: []byte(text), Timestamp: in.time})
 				if bad := text[0] == 'g' || value%poisoned == 0; outcome == committed && bad {
 					if w.bad = append(w.bad, text); text[0] != 'g' {
 						w.poison = append(w.poison, in)
@@ -128,9 +127,9 @@ func (w *world) produce() {
 	}
 	w.after(stormLength, func() {
 		txn := &transaction{}
-		for i, l := range logs {
+		for i, l := range w.topics[inputTopic].logs {
 			if i == 0 || !w.idles { // idle partitions must follow by themselves
-				w.write(l, txn, wire.Record{Key: []byte("end"), Value: []byte(itoa(lastValue)), Timestamp: clock + 10*longSize})
+				w.write(l, txn, wire.Record{Key: w.keyOn(inputTopic, i, "end"), Value: []byte(itoa(lastValue)), Timestamp: clock + 10*longSize})
 			}
 		}
 		w.decide(txn, committed)

@@ -36,7 +36,11 @@ type world struct {
 	adjust   func(*runtime.Config) // for each process, or nil
 	machines []*machine
 
+	rescale *rescale // or nil
+
 	topics     map[string]*topic
+	deleted    map[string]*topic // to which a frozen process may still write
+	created    int
 	changelogs []*log
 	sessions   map[string]*session
 	pending    []*transaction // whose offsets are not settled
@@ -75,7 +79,7 @@ func (w *world) fail(err error) {
 func newWorld(seed uint64, story io.Writer) *world {
 	return &world{
 		scheduler: &scheduler{Rand: rand.New(rand.NewPCG(seed, 0)), now: epoch},
-		topics:    map[string]*topic{}, sessions: map[string]*session{}, offsets: map[wire.Partition]cluster.Committed{},
+		topics:    map[string]*topic{}, deleted: map[string]*topic{}, sessions: map[string]*session{}, offsets: map[wire.Partition]cluster.Committed{},
 		tally: map[string]int{}, story: story,
 	}
 }
@@ -90,6 +94,9 @@ func simulate(seed uint64, story io.Writer) (map[string]int, error) {
 		}
 	}
 	w.risk = []float64{0.001, 0.004, 0.012}[w.IntN(3)]
+	if n := seed % 7; n == 0 || n == 5 {
+		w.rescale = new(rescale)
+	}
 	build, produce := w.build, w.produce
 	if seed%4 < 2 {
 		w.joins, build, produce = &joins{}, w.buildJoins, w.produceJoins
@@ -115,6 +122,9 @@ func simulate(seed uint64, story io.Writer) (map[string]int, error) {
 		w.after(w.between(0, 200), func() { w.boot(m) })
 	}
 	w.tell("the schedule is %d, and the plan:\n%s", w.config.Schedule, p.Text())
+	if w.rescale != nil {
+		w.planRescale()
+	}
 	produce()
 	w.every(50, w.tendGroup)
 	w.every(150, w.disturb)
@@ -203,6 +213,9 @@ func (w *world) settled() error {
 	if w.joins != nil && w.now < w.busyAt+quiet {
 		return errors.New("surveys or transactions go on without input")
 	}
+	if w.rescale.wanted() {
+		return errors.New("the rescale is not done")
+	}
 	if err := w.drained(); err != nil {
 		return err
 	}
@@ -210,6 +223,9 @@ func (w *world) settled() error {
 	for _, m := range w.machines {
 		if m.process == nil {
 			continue
+		}
+		if m.process.runtime == nil {
+			return fmt.Errorf("%s has not started", m.instance)
 		}
 		status := m.process.runtime.Status()
 		if tasks = len(status.Tasks); status.State != runtime.Running || status.Generation != w.group.generation {
@@ -241,7 +257,7 @@ func (w *world) settled() error {
 }
 
 func (w *world) drained() error {
-	for _, stage := range w.config.Plan.Stages {
+	for _, stage := range w.current().Stages {
 		for _, input := range stage.Inputs {
 			for i, l := range w.topics[input.Topic].logs {
 				if at := w.offsets[wire.Partition{Topic: input.Topic, Index: int32(i)}].Offset; at != l.end || len(l.open) > 0 {

@@ -7,6 +7,8 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/framing"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -55,7 +57,7 @@ const originWidth = 4
 // ChangeCodec encodes changes for a repartition.
 func ChangeCodec[V any](values codec.Codec[V]) codec.Codec[Change[V]] {
 	values = framing.Stored(values)
-	return codec.New(FormatAround("change", values),
+	return operator.Around([]shape.Typed{operator.Typed(values)}, FormatAround("change", values),
 		func(dst []byte, c Change[V]) ([]byte, error) {
 			dst, err := AppendOptional(dst, values, c.Old)
 			if err != nil {

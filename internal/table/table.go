@@ -113,7 +113,7 @@ const (
 // open calls more where the step's own stored numbers come among the table's.
 func (t *Table[V]) open(site *flow.Site, more func()) *rows[V] {
 	s, store := t.rowsIn(site.Context), site.Store
-	s.site, s.watched, s.out = site, flow.Watched(site, t.Values), flow.Out[Change[V]](site, 0)
+	s.site, s.watched, s.out = site, flow.Watched(site, t.Values), Out(site, s.readLatest)
 	s.forgotten, s.horizon = store.Number(wire.NoTime), store.Number(wire.NoTime)
 	s.latest = windowstore.NewTable(store, latestTable, rowCodec[V]{}, false)
 	s.older = windowstore.NewTable(store, olderTable, rowCodec[V]{}, false)

@@ -139,6 +139,7 @@ func (c *Commit) writeChangelogs(t *Task, emit func(*wire.Output)) {
 	}}
 	for _, st := range t.states {
 		out.Topic = st.topic
+		st.logRecord(&w)
 		c.flush(t, st, &w)
 	}
 }

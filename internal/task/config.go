@@ -46,6 +46,7 @@ type Config struct {
 
 	// IdleTimeout is for sources that set none. Zero is 30 s; negative, never.
 	IdleTimeout int64
+	Drain       *Drain // set ahead of a rescale
 	// Between, if set, keeps only source records whose event time is in [From, To).
 	Between *Span
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -93,4 +94,21 @@ func (counts *Counts) take(t *Task) {
 	counts.Outside += t.ctx.Outside
 	counts.Replays += t.replays
 	t.ctx.Outside, t.replays = 0, 0
+}
+
+// InGeneration returns the counts with a plan's internal topics named as in another generation, so that their series outlast a rescale.
+func (counts *Counts) InGeneration(p *plan.Plan, generation int) Counts {
+	renamed := *counts
+	if p.Generation == generation {
+		return renamed
+	}
+	rename := func(byTopic map[string]int64) map[string]int64 {
+		out := make(map[string]int64, len(byTopic))
+		for topic, n := range byTopic {
+			out[plan.Renamed(p.AppID, topic, generation)] = n
+		}
+		return out
+	}
+	renamed.In, renamed.Out = rename(counts.In), rename(counts.Out)
+	return renamed
 }

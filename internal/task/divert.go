@@ -92,6 +92,10 @@ func (t *Task) writeDeadLetter(l flow.Letter) {
 		add(wire.HeaderOffset, strconv.FormatInt(l.Record.Offset, 10))
 		add(wire.HeaderTimestamp, strconv.FormatInt(l.Record.Timestamp, 10))
 	}
+	if copied && l.Why.Reason == wire.Misplaced && out.Key != nil {
+		partitions := t.set.cfg.Layout.Partitions[l.From.Topic]
+		add(wire.HeaderReturnPartition, strconv.Itoa(int(t.placement.Partitioner.Place(out.Key, partitions))))
+	}
 	if !copied {
 		out.Headers, _ = wire.AppendResultHeaders(out.Headers, nil, &l.Tags)
 		if l.Retraction {
@@ -134,5 +138,5 @@ func (t *Task) ticketOf(l flow.Letter) []wire.Header {
 		return nil
 	}
 	ticket := wire.Ticket{Gate: l.Gate, Format: format, Parcel: flow.ParcelOf(l.Meta, payload)}
-	return ticket.Headers(wire.Partition{Topic: t.stage.Returns, Index: t.partition}, t.set.cfg.Layout.Tasks[t.stage.Name])
+	return ticket.Headers(wire.Partition{Topic: t.stage.Returns, Index: t.ctx.OwnerOf(l.Gate, l.Key, payload)}, t.set.cfg.Layout.Tasks[t.stage.Name])
 }

@@ -30,6 +30,9 @@ func (t *Task) watermarkFor(step *plan.Step, in *input) *int64 {
 
 // probe moves the watermarks of inputs that have nothing to read.
 func (t *Task) probe() {
+	if t.set.cfg.Drain != nil {
+		return
+	}
 	for _, in := range t.inputs {
 		if in.declared.Kind == plan.Repartition {
 			continue // its upstream tasks speak for it

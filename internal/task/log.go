@@ -10,15 +10,23 @@ import (
 	"github.com/panestream/panestream/internal/budget"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/plan"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
 
 // A task's watermark log is a store with an entry for each input topic: the
-// position, the watermark, and the state of the inlet. One more entry has the
-// routing of the whole topology, another says that keys are respelled, and a third how those of registry codecs are.
+// position, the watermark, and the state of the inlet. Its other entries are these.
+const (
+	logTable     = "i"
+	routingKey   = "(routing)"   // how records reach each step of the whole topology
+	carriedKey   = "(types)"     // the Go types in all of its repartitions
+	respellKey   = "(keys)"      // it is there if keys are respelled
+	keyFormKey   = "(key form)"  // how those of registry codecs are
+	placementKey = "(placement)" // what a rescale has left
+)
 
-const logShape, logTable, routingKey, respellKey, keyFormKey = "watermarks", "i", "(routing)", "(keys)", "(key form)"
+var logShape = &shape.Shape{Kind: shape.Positions}
 
 func (t *Task) openLog() {
 	st := t.openState(&plan.Step{Name: t.stage.Name + "_watermarks", Shape: logShape}, t.stage.Changelogs[0])
@@ -33,36 +41,41 @@ func (t *Task) checkKeys() {
 		t.log.Edit(nil, []byte(respellKey))
 	}
 	t.respells = t.log.Get(nil, []byte(respellKey)) != nil
-	var before []byte
-	if logged := t.log.Get(nil, []byte(keyFormKey)); logged != nil {
-		before = *logged
-	}
-	after, err := t.set.cfg.Plan.ClaimKeyForm(t.stage, before, !t.respells)
-	if err != nil {
-		fault.Halt(err)
-	}
-	if !bytes.Equal(before, after) {
-		logged, _ := t.log.Edit(nil, []byte(keyFormKey))
-		*logged = after
-	}
+	t.revise(keyFormKey, func(before []byte) ([]byte, error) { return t.set.cfg.Plan.ClaimKeyForm(t.stage, before, !t.respells) })
 }
 
 // checkRouting refuses a topology that would part records from their state, or
 // misread a repartition topic. Every task checks all of it, so that those
 // upstream of the change write nothing that would stand in the way of undoing it.
-func (t *Task) checkRouting() {
-	var before []byte
-	if logged := t.log.Get(nil, []byte(routingKey)); logged != nil {
+// It returns the routing that was stored.
+func (t *Task) checkRouting() []byte {
+	return t.revise(routingKey, func(before []byte) ([]byte, error) { return t.set.cfg.Plan.Reroute(before, t.set.cfg.Layout) })
+}
+
+// checkCarried does the same for the types in repartition topics.
+func (t *Task) checkCarried() {
+	t.revise(carriedKey, func(before []byte) ([]byte, error) {
+		after, notes, err := t.set.cfg.Plan.Recarry(before)
+		for _, step := range t.stage.Steps {
+			if step.Writer != nil {
+				t.warnOfTypes(step.Name, notes[step.Name])
+			}
+		}
+		return after, err
+	})
+}
+
+// revise replaces an entry of the log, unless that fails the task, and returns what it was.
+func (t *Task) revise(key string, revise func(before []byte) ([]byte, error)) (before []byte) {
+	if logged := t.log.Get(nil, []byte(key)); logged != nil {
 		before = *logged
 	}
-	after, err := t.set.cfg.Plan.Reroute(before, t.set.cfg.Layout)
-	if err != nil {
-		fault.Halt(err)
-	}
-	if !bytes.Equal(before, after) {
-		logged, _ := t.log.Edit(nil, []byte(routingKey))
+	after, err := revise(before)
+	if must(err); !bytes.Equal(before, after) {
+		logged, _ := t.log.Edit(nil, []byte(key))
 		*logged = after
 	}
+	return before
 }
 
 // checkRoutes does the same from a step's own store, since a change can also
@@ -80,7 +93,7 @@ func (t *Task) checkRoutes(step *plan.Step, store *windowstore.Store) {
 // ReadLog returns the positions, by topic, and the least watermark that a task
 // has committed, from a replica of its watermark log. It fails by package fault.
 func ReadLog(stage *plan.Stage, replica changelog.Replica) (positions map[string]int64, watermark int64) {
-	store, err := windowstore.Open(stage.Name+"_watermarks", logShape, replica, &budget.Account{Pool: &budget.Pool{}})
+	store, err := windowstore.Open(stage.Name+"_watermarks", logShape.Label(), replica, &budget.Account{Pool: &budget.Pool{}})
 	if err != nil {
 		fault.Halt(err)
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/panestream/panestream/internal/budget"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/plan"
@@ -79,18 +78,9 @@ type machine struct {
 	errors    map[wire.Reason]error // the latest of each
 	sites     []*flow.Site
 	barriers  []*barrier
+	fillings  []filling // downstream first
+	placement Placement
 	respells  bool // its sources may encode keys again
-}
-
-// A state is one store with its changelog.
-type state struct {
-	name    string
-	topic   string
-	shape   string
-	store   *windowstore.Store
-	account budget.Account
-	counts  flow.Counts
-	timed   *timedStep
 }
 
 func (t *Task) assemble(now int64) error {
@@ -98,14 +88,16 @@ func (t *Task) assemble(now int64) error {
 	err := fault.Catch(func() {
 		t.openLog()
 		t.checkKeys()
-		t.checkRouting()
+		routing := t.checkRouting()
+		t.checkCarried()
+		t.loadPlacement()
 		t.ctx.OpenGates(t.states[0].store)
 		for _, in := range t.inputs {
 			if in.followers, in.clearance = nil, nil; len(in.declared.After) > 0 {
 				in.clearance = &clearance{tables: t.newBarrier(in.declared.After)}
 			}
 		}
-		t.buildSteps()
+		t.buildSteps(routing)
 		t.carefulUntil = now + suspicionMillis
 		for _, in := range t.inputs {
 			t.loadInput(in)
@@ -136,14 +128,4 @@ func (t *Task) newContext(now int64) *flow.Context {
 	}
 	ctx.Outbox.Account.Pool, ctx.Outbox.Admission = ctx.Pool, t
 	return ctx
-}
-
-func (t *Task) openState(step *plan.Step, topic string) *state {
-	st := &state{name: step.Name, topic: topic, account: budget.Account{Pool: &t.set.pool}}
-	var err error
-	if st.store, st.shape, err = step.OpenStore(t.set.cfg.Replica(wire.Partition{Topic: topic, Index: t.partition}), &st.account); err != nil {
-		fault.Halt(err)
-	}
-	t.states = append(t.states, st)
-	return st
 }

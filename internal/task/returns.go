@@ -55,6 +55,7 @@ func (t *Task) takeBack() bool {
 				ticket = wire.Ticket{}
 				fault.Reject(wire.Undecodable, err)
 			}
+			t.checkFloors()
 			t.ctx.TakeBack(&ticket)
 		})
 		if why != nil { // it stays a letter that can be sent back

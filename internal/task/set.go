@@ -34,6 +34,9 @@ func NewSet(cfg Config) *Set {
 	l.FutureMillis = cmp.Or(l.FutureMillis, defaults.FutureMillis)
 	l.SkewMillis = cmp.Or(l.SkewMillis, defaults.SkewMillis)
 	cfg.IdleTimeout = cmp.Or(cfg.IdleTimeout, defaultIdleTimeout)
+	if cfg.Drain != nil { // an input that stands at its limit must hold no other up
+		l.SkewMillis = -1
+	}
 	if cfg.Go == nil {
 		cfg.Go = func(call func()) { call() }
 	}

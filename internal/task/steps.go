@@ -11,7 +11,7 @@ import (
 )
 
 // buildSteps builds each step after those that it feeds.
-func (t *Task) buildSteps() {
+func (t *Task) buildSteps(routing []byte) {
 	p, steps := t.set.cfg.Plan, t.stage.Steps
 	sites := map[*plan.Step]*flow.Site{}
 	states := map[*plan.Step]*state{}
@@ -20,10 +20,10 @@ func (t *Task) buildSteps() {
 		for _, in := range step.Inputs {
 			site.Senders = max(site.Senders, sites[in.Step].Senders)
 		}
-		if step.Shape != "" {
+		if step.Shape != nil {
 			states[step] = t.openState(step, p.Changelog(step.Name))
 			t.checkRoutes(step, states[step].store)
-			site.Store, site.Shape, site.Counts = states[step].store, states[step].shape, &states[step].counts
+			site.Store, site.Layout, site.Counts = states[step].store, states[step].Shape.Layout, &states[step].counts
 		}
 		sites[step], t.sites = site, append(t.sites, site)
 	}
@@ -43,6 +43,14 @@ func (t *Task) buildSteps() {
 		}
 	}
 	t.wireTime(states)
+	for _, step := range steps {
+		if step.KeepsRows() {
+			t.planFilling(step, states[step], sites, routing)
+		}
+		if step.Shape != nil {
+			states[step].compareRecord()
+		}
+	}
 }
 
 // buildInlets builds a step that reads, once for each of its topics that has this task's partition.
@@ -51,8 +59,9 @@ func (t *Task) buildInlets(step *plan.Step, site *flow.Site) {
 	for _, in := range t.inputs {
 		if in.declared.Step == step {
 			own := new(*site)
-			own.Topic = in.partition.Topic
+			own.Topic, own.Screen = in.partition.Topic, t.screenOf(in)
 			in.inlet, built = step.Build(own).Inlet, true
+			in.inlet = t.sift(in)
 		}
 	}
 	if !built { // its gates may still be sent what an earlier partition set aside

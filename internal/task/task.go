@@ -80,7 +80,7 @@ func (t *Task) work() {
 		t.tick(t.gated)
 		return
 	}
-	if !t.propagate() || !t.tick(t.ticking) || !t.propagate() {
+	if !t.giveRows() || !t.propagate() || !t.tick(t.clockSteps()) || !t.propagate() {
 		return
 	}
 	if t.lowerBarriers(); !t.propagate() || !t.takeBack() {
@@ -115,6 +115,14 @@ func (t *Task) propagate() bool {
 		}
 	}
 	return true
+}
+
+// clockSteps returns the steps whose deadlines count. A drain only sees its calls through.
+func (t *Task) clockSteps() []*flow.Operator {
+	if t.set.cfg.Drain != nil {
+		return t.gated
+	}
+	return t.ticking
 }
 
 func (t *Task) tick(operators []*flow.Operator) bool {
@@ -174,7 +182,7 @@ func (t *Task) blocked() bool {
 // Changed reports whether the task has anything that it can commit.
 func (t *Task) Changed() bool {
 	return !t.suspended() && (t.dirty || t.ctx.Unsealed || !t.ctx.Outbox.Empty() || len(t.ctx.Findings) > 0 ||
-		slices.ContainsFunc(t.states, func(st *state) bool { return st.store.Changed() }))
+		slices.ContainsFunc(t.states, (*state).changed))
 }
 
 // HasResults reports whether it has records for other topics, and can commit them.
@@ -185,7 +193,7 @@ func (t *Task) Deadline() int64 {
 	if t.stalled != nil {
 		return t.retryAt
 	}
-	deadline, ticking := wire.EndOfTime, t.ticking
+	deadline, ticking := wire.EndOfTime, t.clockSteps()
 	if t.awaitsCalls() {
 		ticking = t.gated
 	} else if t.ctx.NeedsAdvance {

@@ -49,7 +49,7 @@ func (s Source[V]) Build(site *flow.Site) flow.Operator {
 	in := &sourceInlet[V]{
 		Source: s, ctx: site.Context, values: operator.NewValues(s.Values), out: flow.Out[V](site, 0),
 		from: wire.Partition{Topic: site.Topic, Index: site.Partition}, greatest: wire.NoTime, audit: newAudit(site),
-		readKey: s.Keys(site), stamp: stampOf(site), latest: latestTimes{wire.NoTime, wire.NoTime},
+		readKey: s.Keys(site), screen: site.Screen, stamp: stampOf(site), latest: latestTimes{wire.NoTime, wire.NoTime},
 	}
 	in.meta.From, in.framed = &in.from, framing.TraitsOf(s.Values).Reads
 	in.deletions, _ = s.Values.(deletions[V])
@@ -78,6 +78,7 @@ type sourceInlet[V any] struct {
 	values    operator.Values[V]
 	out       flow.Receiver[V]
 	readKey   func(*flow.Meta) // or nil
+	screen    func(*flow.Meta) // or nil
 	tracker   watermarking.Tracker[V]
 	fallible  watermarking.Fallible // the tracker, if it is the user's
 	from      wire.Partition
@@ -110,6 +111,9 @@ func (in *sourceInlet[V]) Read(r *wire.Record) (int64, flow.Took) {
 	}
 	if m.Time = t; in.stamp != 0 {
 		m.Written = wire.Stamp{Partition: in.stamp, Offset: r.Offset, Time: r.Timestamp, Latest: max(in.latest.written, r.Timestamp)}
+	}
+	if in.screen != nil {
+		in.screen(m)
 	}
 	watermark := wire.NoTime
 	if counts {

@@ -107,7 +107,7 @@ func TestAStoredStateGoesOnWhereItWas(t *testing.T) {
 
 func TestAShapeLeavesOutTheNumbersThatMayChange(t *testing.T) {
 	trigger := of(Repeat, of(Any, count(3), delay(90_000)))
-	if text, shape := trigger.String(), trigger.Shape(); text != "repeat(any(count 3, delay 1m30s))" || shape != "repeat(any(count, delay))" {
+	if text, shape := trigger.String(), trigger.Shape().Label(); text != "repeat(any(count 3, delay 1m30s))" || shape != "repeat(any(count, delay))" {
 		t.Errorf("the trigger is %q, and its shape %q", text, shape)
 	}
 }

@@ -1,5 +1,7 @@
 package triggering
 
+import "github.com/panestream/panestream/internal/shape"
+
 // A Policy is the where, when and how of a windowed step. Times are milliseconds.
 type Policy struct {
 	Kind        Kind
@@ -27,7 +29,8 @@ func (m Mode) String() string { return [...]string{"", "discarding", "accumulati
 
 // A Kind is a declared kind of window.
 type Kind struct {
-	Name string // with every parameter that stored windows depend on
+	Name  string        // for descriptions
+	Shape shape.Windows // every parameter that stored windows depend on
 	// Assigner is a window.Assigner of the stream's values, or of struct{} if it
 	// ignores them. It may be a window.Merger too.
 	Assigner any

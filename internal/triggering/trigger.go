@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/panestream/panestream/internal/millis"
+	"github.com/panestream/panestream/internal/shape"
 )
 
 // An Op is the kind of a trigger node.
@@ -141,25 +142,29 @@ func (n *Node) firesAtCompletion() bool {
 	}
 }
 
+// Shape returns what a stored State depends on, which leaves out the numbers.
+func (n *Node) Shape() *shape.Trigger {
+	t := &shape.Trigger{Op: string(n.Op), Format: n.Format}
+	for _, child := range n.Children {
+		t.Children = append(t.Children, *child.Shape())
+	}
+	return t
+}
+
 // String describes the trigger.
-func (n *Node) String() string { return n.describe(true) }
-
-// Shape describes what a stored State depends on, which leaves out the numbers.
-func (n *Node) Shape() string { return n.describe(false) }
-
-func (n *Node) describe(numbers bool) string {
+func (n *Node) String() string {
 	switch {
 	case !n.isLeaf():
 		parts := make([]string, len(n.Children))
 		for i, child := range n.Children {
-			parts[i] = child.describe(numbers)
+			parts[i] = child.String()
 		}
 		return fmt.Sprintf("%s(%s)", n.Op, strings.Join(parts, ", "))
 	case n.Op == Pattern:
 		return "pattern " + n.Format
-	case numbers && (n.Op == Count || n.Op == Bytes):
+	case n.Op == Count || n.Op == Bytes:
 		return fmt.Sprintf("%s %d", n.Op, n.N)
-	case numbers && (n.Op == Delay || n.Op == Period):
+	case n.Op == Delay || n.Op == Period:
 		return fmt.Sprintf("%s %s", n.Op, millis.Format(n.N))
 	default:
 		return string(n.Op)

@@ -10,6 +10,7 @@ import (
 	"github.com/panestream/panestream/changelog"
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -19,8 +20,8 @@ import (
 type Scan struct {
 	Replica changelog.Replica
 	// Store is a throwaway store over the replica.
-	Store *windowstore.Store
-	Shape string // of its state
+	Store  *windowstore.Store
+	Layout shape.Layout // of its state, if it has windows
 
 	Key      []byte // a prefix, unless Exact
 	Exact    bool
@@ -42,7 +43,7 @@ func (s *Scan) Members(table string, group []byte, visit func(key, value []byte)
 	from := slices.Concat(prefix, s.Key)
 	to := append(bytes.Clone(from), 0)
 	if !s.Exact {
-		to = successor(from)
+		to = wire.Successor(from)
 	}
 	return s.entries(from, to, len(prefix), visit)
 }
@@ -52,7 +53,7 @@ func (s *Scan) Items(table string, visit func(key, member, value []byte) bool) b
 	prefix := changelog.AppendTable(nil, table)
 	items := func(key []byte) bool {
 		from := changelog.AppendGroup(bytes.Clone(prefix), string(key))
-		return s.entries(from, successor(from), len(from), func(member, value []byte) bool { return visit(key, member, value) })
+		return s.entries(from, wire.Successor(from), len(from), func(member, value []byte) bool { return visit(key, member, value) })
 	}
 	if s.Exact {
 		return items(s.Key)
@@ -65,13 +66,13 @@ func (s *Scan) Items(table string, visit func(key, member, value []byte) bool) b
 		case through == nil:
 			return true
 		case bytes.HasPrefix(key, s.Key):
-			if from = successor(through); !items(key) {
+			if from = wire.Successor(through); !items(key) {
 				return false
 			}
 		case len(key) >= len(s.Key) && bytes.Compare(key, s.Key) < 0:
 			from = slices.Concat(length, s.Key)
 		default:
-			from = successor(length)
+			from = wire.Successor(length)
 		}
 	}
 }
@@ -88,7 +89,7 @@ func (s *Scan) Groups(table string, first []byte, visit func(group []byte) bool)
 		if len(group) != len(first) {
 			fault.Halt(wire.ErrCorrupt)
 		}
-		if from = successor(through); !visit(group) {
+		if from = wire.Successor(through); !visit(group) {
 			return false
 		}
 	}
@@ -97,7 +98,7 @@ func (s *Scan) Groups(table string, first []byte, visit func(group []byte) bool)
 // nextGroup returns the group of a table's first entry from a key on, and that
 // entry's key up to its member. They are nil if there is none.
 func (s *Scan) nextGroup(table, from []byte) (group, through []byte) {
-	s.scan(from, successor(table), func(stored, _ []byte) bool {
+	s.scan(from, wire.Successor(table), func(stored, _ []byte) bool {
 		stored = bytes.Clone(stored)
 		_, name, member, ok := changelog.ParseKey(stored)
 		if !ok {
@@ -135,17 +136,6 @@ func (s *Scan) scan(from, to []byte, visit func(key, value []byte) bool) {
 	if err := s.Replica.Scan(from, to, visit); err != nil {
 		fault.Halt(err)
 	}
-}
-
-// successor returns the least key after all that start with prefix, whose first
-// byte is never 0xff.
-func successor(prefix []byte) []byte {
-	end := bytes.Clone(prefix)
-	for end[len(end)-1] == 0xff {
-		end = end[:len(end)-1]
-	}
-	end[len(end)-1]++
-	return end
 }
 
 // Decode reads something stored, or fails the query.

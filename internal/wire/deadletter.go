@@ -26,6 +26,9 @@ const (
 	HeaderReturnTask  = "dead-letter-return-task" // its number, "/", and how many there are
 	HeaderTicket      = "dead-letter-ticket"      // in base64
 
+	// HeaderReturnPartition is on a record that is misplaced since a rescale. It goes back to that partition of its topic.
+	HeaderReturnPartition = "dead-letter-return-partition"
+
 	// DeadLetterPrefix starts the name of each of these headers.
 	DeadLetterPrefix = "dead-letter-"
 )

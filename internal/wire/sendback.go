@@ -49,6 +49,9 @@ func SendBack(letter *Record, internal func(topic string) bool) (Return, error) 
 		return Return{}, errors.New("it came from an internal topic, which only the application may write")
 	}
 	back := Return{Partition: source.Partition, Record: Record{Key: letter.Key, Value: letter.Value, Timestamp: source.Timestamp}}
+	if partition, err := strconv.ParseUint(letter.Header(HeaderReturnPartition), 10, 31); err == nil {
+		back.Index = int32(partition)
+	}
 	if isWrapped {
 		back.Value = wrapped
 	}

@@ -8,6 +8,8 @@ import (
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/operator"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 )
 
@@ -146,6 +148,11 @@ type heldCodec[V any] struct{ values codec.Codec[V] }
 
 // WatchPart checks nothing: the step that sorts the records has checked their codec.
 func (c heldCodec[V]) WatchPart(*flow.Site) codec.Codec[held[V]] { return c }
+
+// Wrapped implements shape.Wrapper.
+func (c heldCodec[V]) Wrapped() ([]shape.Typed, bool) {
+	return []shape.Typed{operator.Typed(c.values)}, false
+}
 
 func (c heldCodec[V]) Format() string {
 	if c.values == nil {

@@ -129,6 +129,9 @@ func (d *Driver) must(err error) {
 func (d *Driver) Deploy(b *topology.Builder) error {
 	d.t.Helper()
 	p, err := plan.Compile((*plan.Graph)(b), appID)
+	if err == nil && d.plan != nil {
+		p, err = p.InGeneration(d.plan.Generation)
+	}
 	if err != nil {
 		return err
 	}
@@ -225,8 +228,8 @@ func (d *Driver) StateEntries() (n int) {
 	for _, stage := range d.plan.Stages {
 		for _, topic := range stage.Changelogs[1:] {
 			for index := range d.partitionsOf(topic) {
-				// Every key but the header's starts with a byte above zero.
-				d.must(d.replica(wire.Partition{Topic: topic, Index: index}).Scan([]byte{1}, []byte{0xff}, func(_, _ []byte) bool {
+				// Entries and their parts.
+				d.must(d.replica(wire.Partition{Topic: topic, Index: index}).Scan([]byte{1}, []byte{3}, func(_, _ []byte) bool {
 					n++
 					return true
 				}))

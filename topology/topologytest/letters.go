@@ -70,6 +70,7 @@ func (d *Driver) SendBack(letters ...DeadLetter) {
 		if err != nil {
 			d.t.Fatalf("topologytest: the dead letter (%s) cannot be sent back: %v", letter.Error, err)
 		}
+		back = plan.Readdress(appID, d.plan.Generation, back, func(topic string) int32 { return d.layout.Partitions[topic] })
 		d.append(back.Partition, back.Record)
 	}
 	d.settle()

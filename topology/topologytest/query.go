@@ -16,7 +16,7 @@ func Query[K, V any](d *Driver, v query.View[K, V]) query.Reader[K, V] {
 		Tasks: func(stage *plan.Stage) (int32, error) { return d.layout.Tasks[stage.Name], nil },
 		Read: func(_ *plan.Stage, partition int32, read func(view.Snapshot)) (bool, error) {
 			read(view.Snapshot{Replica: func(topic string) changelog.Replica {
-				return d.replica(wire.Partition{Topic: topic, Index: partition})
+				return d.replica(wire.Partition{Topic: plan.Renamed(appID, topic, d.plan.Generation), Index: partition})
 			}})
 			return true, nil
 		},

@@ -79,7 +79,7 @@ func (s *Scene) addTask(stage *plan.Stage, partition int32) {
 		t.Running.Inputs, t.Ends, t.OpenSince = append(t.Running.Inputs, in), append(t.Ends, 100), append(t.OpenSince, 0)
 	}
 	for _, step := range stage.Steps {
-		if step.Shape != "" {
+		if step.Shape != nil {
 			t.Running.Steps = append(t.Running.Steps, task.StepStatus{Name: step.Name, Watermark: Watermark, OutputWatermark: Watermark, Entries: 10, CacheBytes: 1000})
 		}
 	}

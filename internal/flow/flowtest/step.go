@@ -9,6 +9,7 @@ import (
 	"github.com/panestream/panestream/changelog"
 	"github.com/panestream/panestream/internal/budget"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -25,12 +26,12 @@ type Step struct {
 	journal []string
 }
 
-// New returns a step with empty state of a shape.
-func New(t testing.TB, shape string) *Step { return open(t, shape, changelog.NewMemory()) }
+// New returns a step with empty state in a layout.
+func New(t testing.TB, layout shape.Layout) *Step { return open(t, layout, changelog.NewMemory()) }
 
-func open(t testing.TB, shape string, replica *changelog.Memory) *Step {
+func open(t testing.TB, layout shape.Layout, replica *changelog.Memory) *Step {
 	pool := &budget.Pool{Size: 1 << 30, Limits: budget.Limits{KeyBytes: 100, ValueBytes: 1000, Entries: 1000}}
-	store, err := windowstore.Open("step", shape, replica, &budget.Account{Pool: pool})
+	store, err := windowstore.Open("step", string(layout), replica, &budget.Account{Pool: pool})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -49,7 +50,7 @@ func open(t testing.TB, shape string, replica *changelog.Memory) *Step {
 	}
 	ctx.OpenGates(refusals)
 	s.Site = &flow.Site{
-		Context: ctx, Name: "step", Store: store, Shape: shape, Counts: &flow.Counts{},
+		Context: ctx, Name: "step", Store: store, Layout: layout, Counts: &flow.Counts{},
 		Outputs: make([][]any, 2), Ways: make([][]flow.Way, 2),
 	}
 	return s
@@ -79,7 +80,7 @@ func (s *Step) Commit() (entries int) {
 // Restart commits, and returns a new place over the step's stored state. Gates' refusals do not carry over.
 func (s *Step) Restart() *Step {
 	s.Commit()
-	return open(s.t, s.Shape, s.Replica)
+	return open(s.t, s.Layout, s.Replica)
 }
 
 // Note adds a line to the journal.
