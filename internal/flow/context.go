@@ -81,11 +81,20 @@ type OutgoingMark struct {
 
 // HasKey reports whether a record has a key that state can be kept for, and refuses it if not.
 func (s *Site) HasKey(m *Meta) bool {
-	if m.Key != nil && len(m.Key) <= s.Pool.Limits.KeyBytes {
-		return true
+	s.unsampled--
+	return s.unsampled >= 0 && uint(len(m.Key)-1) < s.keyBytes || s.checkKey(m)
+}
+
+// checkKey is all that HasKey leaves out in order to be inlined. It sees the first key, and each empty one.
+func (s *Site) checkKey(m *Meta) bool {
+	if s.keyBytes = uint(s.Pool.Limits.KeyBytes); m.Key == nil || len(m.Key) > s.Pool.Limits.KeyBytes {
+		s.refuseKey(m)
+		return false
 	}
-	s.refuseKey(m)
-	return false
+	if s.unsampled < 0 {
+		s.sample(m.Key)
+	}
+	return true
 }
 
 func (s *Site) refuseKey(m *Meta) {

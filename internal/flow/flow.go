@@ -133,6 +133,11 @@ type Site struct {
 	Store  *windowstore.Store
 	Layout shape.Layout // of its state, if it has windows
 	Counts *Counts
+	// SampleKey, if set, is given about one in SampleGap of the keys that HasKey accepts.
+	SampleKey func(key []byte)
+	unsampled int
+	keyBytes  uint
+	gapSeed   uint32
 }
 
 // A KeyHandling says what becomes of keys that decode to equal values, but are spelled differently.

@@ -26,6 +26,7 @@ type Counts struct {
 	Errors     map[wire.Reason]error       // the latest of each reason in Rejected
 	Findings   []finding.Finding           // several tasks may each have one of a subject
 	KeySamples map[wire.Partition][]uint64 // from the sources' audits
+	Loads      []Load                      // of the rounds that have ended
 
 	set *Set
 }
@@ -66,6 +67,7 @@ func (counts *Counts) take(t *Task) {
 	clear(t.rejected)
 	clear(t.errors)
 	for _, st := range t.states[1:] {
+		counts.survey(t, st)
 		sum := counts.Steps[st.name]
 		for timing, n := range st.counts.Panes {
 			sum.Panes[timing] += n

@@ -25,6 +25,8 @@ type state struct {
 	account budget.Account
 	counts  flow.Counts
 	timed   *timedStep
+	heat    heat
+	trend   trend
 
 	// recordChanged says that the changelog lacks the record of the shape, or has an earlier one.
 	// A store that has never been written gets its record with its first change.

@@ -24,6 +24,7 @@ func (t *Task) buildSteps(routing []byte) {
 			states[step] = t.openState(step, p.Changelog(step.Name))
 			t.checkRoutes(step, states[step].store)
 			site.Store, site.Layout, site.Counts = states[step].store, states[step].Shape.Layout, &states[step].counts
+			site.SampleKey = states[step].heat.sample
 		}
 		sites[step], t.sites = site, append(t.sites, site)
 	}

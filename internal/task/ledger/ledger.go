@@ -23,6 +23,7 @@ type Ledger struct {
 	rejected recent
 	joins    map[string]*join // by step
 	keys     keyWatch
+	loads    map[stepTask]datedLoad
 }
 
 // An Entry is a finding or, if it has a Reason, the records set aside for that.
@@ -51,6 +52,7 @@ func (l *Ledger) Deploy(p *plan.Plan) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.rejected, l.joins, l.keys = newRecent(p, floodSpan), map[string]*join{}, newKeyWatch(p)
+	l.loads = map[stepTask]datedLoad{}
 	for _, w := range p.Warnings {
 		if !slices.ContainsFunc(l.entries, func(e *entry) bool { return e.Finding == w }) {
 			l.entries = append(l.entries, &entry{Entry: Entry{Finding: w}})
@@ -69,7 +71,7 @@ func (l *Ledger) Record(now int64, c task.Counts) {
 		rejected += c.Rejected[rejection]
 	}
 	l.rejected.add(c.In, rejected)
-	found := slices.Concat(c.Findings, l.judgeJoins(c))
+	found := slices.Concat(c.Findings, l.judgeJoins(c), l.judgeLoads(now, c.Loads))
 	for _, p := range sortedKeys(c.KeySamples, comparePartitions) {
 		found = append(found, l.keys.compare(p, c.KeySamples[p])...)
 	}
