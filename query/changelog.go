@@ -11,8 +11,9 @@ import (
 )
 
 // FromChangelog decodes all of a view's entries from a copy of one partition of
-// its topic, <app>-<step>-changelog. The application need not be running. The
-// example of package changelog shows how to make the copy.
+// its topic, <app>-<step>-changelog. After a rescale that has ".r1", ".r2" and so
+// on after the step, and "panestream state --json" names it. The application need
+// not be running. The example of package changelog shows how to make the copy.
 //
 // The view must come from a topology that declares the step as the application
 // does. State of another kind is an error, but a step's name is not stored, so

@@ -44,12 +44,17 @@ func (a *counter) start() (stop func()) {
 	return a.launch(b)
 }
 
-func (a *counter) launch(b *topology.Builder) (stop func()) {
-	app, err := panestream.New(a.id, b, panestream.Brokers(a.Addrs...), panestream.StateDir(a.disk), panestream.InstanceID("one"),
-		panestream.SessionTimeout(6*time.Second), panestream.Logger(slog.New(slog.NewTextHandler(a.t.Output(), nil))))
+func (a *counter) app(b *topology.Builder, options ...panestream.Option) *panestream.App {
+	app, err := panestream.New(a.id, b, append(options, panestream.Brokers(a.Addrs...), panestream.StateDir(a.disk), panestream.InstanceID("one"),
+		panestream.SessionTimeout(6*time.Second), panestream.Logger(slog.New(slog.NewTextHandler(a.t.Output(), nil))))...)
 	if err != nil {
 		a.t.Fatal(err)
 	}
+	return app
+}
+
+func (a *counter) launch(b *topology.Builder, options ...panestream.Option) (stop func()) {
+	app := a.app(b, options...)
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error, 1)
 	go func() { done <- app.Run(ctx) }()

@@ -105,7 +105,9 @@ type application struct {
 	id       string
 	group    kadm.DescribedGroup
 	offsets  kadm.OffsetResponses // of the topics that still exist
-	internal []string             // its topics, sorted
+	internal []string             // its topics of every generation, sorted
+
+	generation int // once keepCurrent has found it
 }
 
 // A target holds the flags of a command that is about one application.

@@ -93,6 +93,9 @@ func (d *deadLetters) list(ctx context.Context, c *console, k *cluster) error {
 			return err
 		}
 		defer post.producer.Close()
+		if post.addresses, err = k.addresses(ctx, d.appID); err != nil {
+			return err
+		}
 	}
 	sent, err := post.readReceipts(ctx)
 	if err != nil {

@@ -24,7 +24,7 @@ var exitMeanings = [...]string{
 	exitOK:        "done",
 	exitFailed:    "failed, as when Kafka is out of reach",
 	exitUsage:     "a flag is missing or wrong",
-	exitNotFound:  "there is no such application or topic",
+	exitNotFound:  "there is no such application, topic or step",
 	exitRefused:   "refused, because the application is running",
 	exitDenied:    "a certificate, the credentials or an ACL did not allow it",
 	exitUnhealthy: "status --check found no member, or too much lag",

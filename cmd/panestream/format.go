@@ -6,6 +6,8 @@ import (
 	"flag"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/panestream/panestream/codec"
@@ -56,6 +58,31 @@ func (f format) show(data []byte) *string {
 		text = "0x" + hex.EncodeToString(data)
 	}
 	return &text
+}
+
+// parse returns the bytes that show would give as text.
+func (f format) parse(text string) ([]byte, error) {
+	switch f {
+	case "hex":
+		return hex.AppendDecode([]byte{}, []byte(strings.TrimPrefix(text, "0x")))
+	case "int32":
+		n, err := strconv.ParseInt(text, 10, 32)
+		return encoded(codec.Int32, int32(n), err)
+	case "int64":
+		n, err := strconv.ParseInt(text, 10, 64)
+		return encoded(codec.Int64, n, err)
+	case "float64":
+		n, err := strconv.ParseFloat(text, 64)
+		return encoded(codec.Float64, n, err)
+	}
+	return []byte(text), nil
+}
+
+func encoded[T any](c codec.Codec[T], v T, err error) ([]byte, error) {
+	if err != nil {
+		return nil, err
+	}
+	return c.Append(nil, v)
 }
 
 func decoded[T any](c codec.Codec[T], data []byte) (string, bool) {

@@ -28,6 +28,7 @@ type action func(ctx context.Context, c *console) error
 func commands() []command {
 	return []command{
 		statusCommand(),
+		stateCommand(),
 		tailCommand(),
 		deadLettersCommand(),
 		resetCommand(),

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -39,6 +40,8 @@ type post struct {
 	producer *kgo.Client
 	provided map[string]int32 // the partitions that topics are known to have
 	limits   sync.Map         // of each topic's max.message.bytes, as an int32
+
+	addresses addresses
 
 	batch   []letter
 	records []*kgo.Record
@@ -137,6 +140,7 @@ func (p *post) readReceipts(ctx context.Context) (map[string]bool, error) {
 
 // add queues the record that sends a letter back.
 func (p *post) add(ctx context.Context, l letter, r *kgo.Record) error {
+	l.back = plan.Readdress(p.addresses.appID, p.addresses.generation, l.back, p.addresses.partitions)
 	if err := p.provide(ctx, l.back.Topic, l.back.Tasks); err != nil {
 		return err
 	}
@@ -187,6 +191,13 @@ func (p *post) flush(ctx context.Context) error {
 	}
 	if err := p.write(ctx); err != nil {
 		return fmt.Errorf("%w; only the letters shown as sent were sent", err)
+	}
+	// A rescale that starts after this check finds the records, and finishes them before it moves anything.
+	if slices.ContainsFunc(p.batch, func(l letter) bool { return plan.OwnsTopic(p.addresses.appID, l.back.Topic) }) {
+		if err := p.addresses.confirm(ctx, p.cluster); err != nil {
+			_ = p.end(ctx, kgo.TryAbort)
+			return fmt.Errorf("%w; only the letters shown as sent were sent", err)
+		}
 	}
 	if err := p.end(ctx, kgo.TryCommit); err != nil {
 		return fmt.Errorf("commit: %w; it is safe to run this again", err)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"maps"
 	"math"
 	"slices"
@@ -15,7 +14,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	kafkacluster "github.com/panestream/panestream/internal/cluster"
-	"github.com/panestream/panestream/internal/kafka"
 	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/wire"
 )
@@ -33,13 +31,18 @@ type scanner struct {
 // scan visits a topic's committed records, in order within each partition: to the
 // end that the topic has now or, with follow, until ctx ends.
 func (k *cluster) scan(ctx context.Context, topic string, from position, follow bool, visit func(*kgo.Record) error) error {
+	return k.scanPartition(ctx, topic, everyPartition, from, follow, visit)
+}
+
+const everyPartition = -1
+
+// scanPartition is scan for one partition, or for everyPartition.
+func (k *cluster) scanPartition(ctx context.Context, topic string, only int32, from position, follow bool, visit func(*kgo.Record) error) error {
 	starts, ends, err := k.locate(ctx, from, topic)
 	if err != nil {
 		return err
 	}
-	client, err := kafka.NewClient(kafka.Config{
-		Options: k.clientOptions, FetchBytes: scanBytes, Logger: slog.New(slog.DiscardHandler), Now: func() int64 { return time.Now().UnixMilli() },
-	})
+	client, err := k.reader()
 	if err != nil {
 		return err
 	}
@@ -63,7 +66,7 @@ func (k *cluster) scan(ctx context.Context, topic string, from position, follow 
 		if follow {
 			s.end = math.MaxInt64
 		}
-		if s.position < s.end {
+		if s.position < s.end && (only == everyPartition || only == index) {
 			s.feed = client.Feed(kafkacluster.FeedSpec{Partition: s.Partition, TopicID: described.ID, Compacted: compacted, Wake: wake})
 			s.feed.Limit(s.end)
 			s.feed.SeekTo(s.position)

@@ -39,6 +39,7 @@ type status struct {
 
 type statusReport struct {
 	AppID       string            `json:"app_id"`
+	Generation  int               `json:"generation,omitempty"` // of its internal topics, which are shown without it
 	State       string            `json:"state"`
 	Members     []memberStatus    `json:"members"`
 	Partitions  []partitionStatus `json:"partitions"`
@@ -66,6 +67,7 @@ type partitionStatus struct {
 	Idle      bool   `json:"idle"`
 	Upstream  *int32 `json:"held_by_upstream_task,omitempty"`
 
+	stored    string // the topic's name in Kafka
 	watermark int64
 	note      wire.Note
 }
@@ -81,6 +83,7 @@ func (s *status) show(ctx context.Context, c *console, k *cluster) error {
 	if err != nil {
 		return err
 	}
+	k.keepCurrent(ctx, app)
 	topics := app.offsets.Partitions().Topics()
 	ends, err := k.list(ctx, k.admin.ListEndOffsets, topics...)
 	if err != nil {
@@ -102,7 +105,7 @@ func (s *status) show(ctx context.Context, c *console, k *cluster) error {
 }
 
 func newStatusReport(app *application, starts, ends kadm.ListedOffsets, letters lettersStatus) statusReport {
-	r := statusReport{AppID: app.id, State: cmp.Or(app.group.State, "Dead"), Members: []memberStatus{}, Partitions: []partitionStatus{}}
+	r := statusReport{AppID: app.id, Generation: app.generation, State: cmp.Or(app.group.State, "Dead"), Members: []memberStatus{}, Partitions: []partitionStatus{}}
 	owners := map[wire.Partition]string{}
 	for _, m := range app.group.Members {
 		member := memberStatus{ID: *cmp.Or(m.InstanceID, &m.MemberID), Host: m.ClientHost}
@@ -124,7 +127,7 @@ func newStatusReport(app *application, starts, ends kadm.ListedOffsets, letters 
 		}
 		progress, _ := wire.ParseProgress(committed.Metadata)
 		p := partitionStatus{
-			Topic: end.Topic, Partition: end.Partition, Internal: plan.OwnsTopic(app.id, end.Topic),
+			Topic: plan.Renamed(app.id, end.Topic, 0), stored: end.Topic, Partition: end.Partition, Internal: plan.OwnsTopic(app.id, end.Topic),
 			Member:    owners[wire.Partition{Topic: end.Topic, Index: end.Partition}],
 			Committed: committed.At, End: end.Offset, Lag: max(0, end.Offset-max(start.Offset, committed.At)),
 			Watermark: wire.FormatTime(progress.Watermark), watermark: progress.Watermark, Idle: progress.Idle,
@@ -178,6 +181,9 @@ func (r statusReport) holder() string {
 
 func (r statusReport) print(c *console) {
 	c.printf("%s is %s. Members: %d. Lag: %d.\n%s\n", r.AppID, r.State, len(r.Members), r.Lag, r.Holder)
+	if r.Generation > 0 {
+		c.printf("It has been rescaled: in Kafka, its internal topics have \".r%d\" after the step's name.\n", r.Generation)
+	}
 	r.DeadLetters.print(c)
 	for _, f := range r.Findings {
 		f.print(c)

@@ -93,7 +93,7 @@ func (s *lettersStatus) add(r *kgo.Record) {
 
 // endsBadly reports that the last record read from a partition is a dead letter.
 func (s lettersStatus) endsBadly(p partitionStatus) bool {
-	offset, ok := s.lastBad[wire.Partition{Topic: p.Topic, Index: p.Partition}]
+	offset, ok := s.lastBad[wire.Partition{Topic: p.stored, Index: p.Partition}]
 	return ok && offset == p.Committed-1
 }
 
