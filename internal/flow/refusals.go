@@ -79,7 +79,7 @@ func (c *Context) HasStrandedRefusals() bool {
 }
 
 // adopted is the time of a refusal that the first release stored, of which only the identity is known.
-const adopted = wire.NoTime
+const adopted = wire.NoTime + 1
 
 // AdoptRefusal gives the gates behind a step a refusal that an earlier format kept elsewhere.
 func (s *Site) AdoptRefusal(id uint64, reason wire.Reason) {
