@@ -23,6 +23,7 @@ type (
 
 var (
 	whole    = codec.JSON[int64]()
+	fragile  = whole // where results are set aside
 	fraction = codec.JSON[float64]()
 	jsonKeys = codec.JSON[string]()
 )
@@ -151,7 +152,7 @@ func declareStages(b *topology.Builder, stragglers stream) {
 
 	// Only a pane fails here, so its retraction is kept from the sum by what the reader has stored.
 	counts := emit("counts", stragglers, topology.Count[int64](), window.Fixed(size), late, eager, window.Retracting)
-	emit("odd_counts", counts.Repartition("second_counts", whole).Peek(func(r processor.Record[string, int64]) {
+	emit("odd_counts", counts.Repartition("second_counts", fragile).Peek(func(r processor.Record[string, int64]) {
 		if r.Value%2 == 0 && !r.Retraction {
 			panic("an even count")
 		}

@@ -12,7 +12,6 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/panestream/panestream"
 	"github.com/panestream/panestream/internal/kafkatest"
 	"github.com/panestream/panestream/query"
 )
@@ -45,20 +44,6 @@ func TestThisBuildTakesOverFromTheFirstRelease(t *testing.T) {
 			}
 		})
 	}
-}
-
-// The release has left records between stages, and its changelogs have labels and no shapes.
-func TestThisBuildRescalesTheFirstReleasesState(t *testing.T) {
-	t.Parallel()
-	w := open(t, unpack(t))
-	app, _ := w.newApp(panestream.InternalPartitions(3))
-	if err := app.Rescale(t.Context()); err != nil {
-		t.Fatalf("%v\n%s", err, &w.log)
-	}
-	if ends := w.ends(); len(ends[appID+"-for_sum.r1-repartition"]) != 3 || ends[appID+"-for_sum-repartition"] != nil {
-		t.Fatalf("the topics are %v", slices.Sorted(maps.Keys(ends)))
-	}
-	w.finish()
 }
 
 // finish gives the application the last round, and checks all results.

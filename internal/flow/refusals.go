@@ -10,6 +10,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/finding"
+	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
 )
@@ -68,9 +69,24 @@ func (c *Context) CheckGates() {
 				return "results were set aside at " + gate + ", which the topology no longer has, so their retractions can now reach later steps alone; " +
 					"deploy the earlier steps and send the dead letters back, or reprocess with `panestream reset`"
 			})
+		} else {
+			c.gates[gate].checkAdopted()
 		}
 		return true
 	})
+}
+
+// checkAdopted refuses an evolved codec where the first release left refusals, which hold only a hash of the earlier encoding.
+func (g *gate) checkAdopted() {
+	if !g.byValue() || !framing.TraitsOf(g.Values).Evolves {
+		return
+	}
+	for _, key := range g.refused.entries.Keys(g.refused.gate) {
+		if equals, _ := g.refused.entries.Peek(g.refused.gate, key); equals[0].time == adopted {
+			fault.Halt(fmt.Errorf("%w: the first release set results aside at %s, and their retractions would not be known under an evolved codec; "+
+				"keep the earlier codec there, or give those steps new names", wire.ErrIncompatible, g.Name))
+		}
+	}
 }
 
 // HasStrandedRefusals reports whether there are any such.
