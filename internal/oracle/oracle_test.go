@@ -46,6 +46,13 @@ func TestSeedsThatOnceFailed(t *testing.T) {
 	}
 }
 
+func TestARowThatStaysAsItWasIsNoChangeAfterAnEvolution(t *testing.T) {
+	const seed = 2238
+	if wrong := check(newScenario(seed, reduction{}), drawStyle(seed)); wrong != "" {
+		t.Error(wrong)
+	}
+}
+
 // reduced describes the least of a scenario and a style that still goes wrong.
 func reduced(seed uint64, st style, wrong string) string {
 	const mostSends = 40

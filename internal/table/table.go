@@ -7,6 +7,7 @@ import (
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
@@ -85,6 +86,7 @@ type rows[V any] struct {
 	site    *flow.Site
 	out     flow.Receiver[Change[V]]
 	watched codec.Codec[V]
+	evolves bool
 
 	latest *windowstore.Table[row[V]]
 	older  *windowstore.Table[row[V]] // by key and time
@@ -121,6 +123,7 @@ func (t *Table[V]) open(site *flow.Site, more func()) *rows[V] {
 	more()
 	s.recent.open(site)
 	s.postdated.open(store)
+	s.evolves = framing.TraitsOf(t.Values).Evolves
 	return s
 }
 

@@ -51,7 +51,7 @@ func (s *rows[V]) put(m *flow.Meta, next version[V], due bool) {
 		}
 		if s.OwnTimes && s.recent.interpose(m, r, &next) {
 			s.latest.Edit(nil, m.Key) // its last change is another now
-		} else if !s.OfResults && !Same(r.data, next.data) {
+		} else if !s.OfResults && !s.unchanged(&r.version, &next) {
 			s.site.Warn(ignoredUpdate, s.Name, s.explainIgnored)
 		}
 		return
@@ -120,7 +120,7 @@ func (s *rows[V]) set(m *flow.Meta, next version[V]) {
 	if r := s.latest.Get(nil, m.Key); r != nil {
 		current, next.time = r.version, max(next.time, r.time)
 	}
-	if !Same(current.data, next.data) {
+	if !s.unchanged(&current, &next) {
 		s.put(m, next, false)
 	} else if next.data != nil && s.TTL > 0 { // it lives on, with no change to tell of
 		r, _ := s.latest.Edit(nil, m.Key)
@@ -128,6 +128,15 @@ func (s *rows[V]) set(m *flow.Meta, next version[V]) {
 			s.expiries.Set(wire.Shift(next.time, next.ttl), m.Key)
 		}
 	}
+}
+
+// unchanged compares a stored row with a new one. The former may be from before its codec evolved.
+func (s *rows[V]) unchanged(stored, next *version[V]) bool {
+	if same := Same(stored.data, next.data); same || !s.evolves || stored.data == nil || next.data == nil {
+		return same
+	}
+	again, err := s.Values.Append([]byte{}, *s.valueOf(stored))
+	return err == nil && Same(again, next.data)
 }
 
 // expireBy deletes a key's row if its time to live is over by a time. An update
