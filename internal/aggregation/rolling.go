@@ -9,6 +9,7 @@ import (
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/flow"
+	"github.com/panestream/panestream/internal/framing"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/windowstore"
@@ -29,6 +30,16 @@ func (d Rolling[V, R, Out]) Build(site *flow.Site) flow.Operator {
 		func(value []byte) { agg.Value = operator.DecodeStored(site, values, value) },
 		func(m *flow.Meta) { out(m, d.Combine(m, agg.Value, agg.Result)) })
 	var encoded []byte
+	if framing.TraitsOf(d.Values).Evolves {
+		r.respell = func(stored []byte) []byte {
+			if value, err := d.Values.Decode(stored); err == nil {
+				if again, err := d.Values.Append([]byte{}, value); err == nil {
+					return again
+				}
+			}
+			return stored // it fails in its turn
+		}
+	}
 	return flow.Operator{Advance: r.advance, In: flow.In(func(m *flow.Meta, value V) {
 		encoded = flow.Encode(encoded[:0], values, value, "value")
 		r.receive(m, encoded)
@@ -38,6 +49,9 @@ func (d Rolling[V, R, Out]) Build(site *flow.Site) flow.Operator {
 // rolling holds records until the watermark has passed their time, and then takes those
 // of one key and time together. Its tables have capital names, and the aggregate's have not.
 type rolling struct {
+	// respell, if the codec has evolved, gives a stored value its encoding of today.
+	respell func([]byte) []byte
+
 	site      *flow.Site
 	frames    *frames
 	watermark *int64
@@ -154,6 +168,9 @@ func (r *rolling) unpack(list operator.List) (records []wire.Parcel) {
 		if err := records[len(records)-1].Parse(data); err != nil {
 			fault.Halt(fmt.Errorf("state of step %q: %w", r.site.Name, err))
 		}
+	}
+	for i := 0; r.respell != nil && len(records) > 1 && i < len(records); i++ {
+		records[i].Envelope.Payload = r.respell(records[i].Envelope.Payload)
 	}
 	slices.SortStableFunc(records, func(a, b wire.Parcel) int { return bytes.Compare(a.Envelope.Payload, b.Envelope.Payload) })
 	return records

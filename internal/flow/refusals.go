@@ -111,8 +111,8 @@ type refusals struct {
 	refusalBook
 	gate  []byte
 	count int64
-	// aliases has the stored identity of each refusal whose value is now encoded otherwise. It is made at the first miss.
-	aliases map[uint64]uint64
+	// aliases has the stored identities of the refusals whose values are now encoded otherwise. It is made at the first miss.
+	aliases map[uint64][]uint64
 }
 
 func (r *refusals) open(c *Context, gate string) {
@@ -190,17 +190,20 @@ func (g *gate) findRefusal(m *Meta, it item) (uint64, *refusal) {
 	if g.refused.aliases == nil {
 		g.refused.aliases = g.respellRefusals()
 	}
-	if stored, ok := g.refused.aliases[id]; ok {
-		id = stored
-	} else if g.Retracted == ByValue && it.isChange() {
+	for _, stored := range g.refused.aliases[id] { // equal values may have been set aside in several encodings
+		if refused := g.refused.find(stored); refused != nil {
+			return stored, refused
+		}
+	}
+	if g.Retracted == ByValue && it.isChange() {
 		id = g.identify(m, it.unmarked()) // the row may have been sent before an upgrade
 	}
 	return id, g.refused.find(id)
 }
 
 // respellRefusals encodes the refused values again, since their type or their codec may have changed.
-func (g *gate) respellRefusals() map[uint64]uint64 {
-	aliases := map[uint64]uint64{}
+func (g *gate) respellRefusals() map[uint64][]uint64 {
+	aliases := map[uint64][]uint64{}
 	for _, key := range g.refused.entries.Keys(g.refused.gate) {
 		equals, _ := g.refused.entries.Peek(g.refused.gate, key)
 		r, stored := equals[0], binary.BigEndian.Uint64(key)
@@ -211,7 +214,7 @@ func (g *gate) respellRefusals() map[uint64]uint64 {
 		switch why := g.ctx.Try(func() { it = g.received(r.row.format, r.row.payload) }); {
 		case why == nil:
 			if id := g.identity(r.tags, it); id != stored {
-				aliases[id] = stored
+				aliases[id] = append(aliases[id], stored)
 			}
 		case why.IsOutage():
 			g.ctx.Wait(why.Err)
