@@ -23,7 +23,7 @@ type (
 		*Deep
 		W float64 `json:",omitempty"`
 	}
-	label string
+	caption string
 
 	// usual is read and written with no help from encoding/json.
 	usual struct {
@@ -45,7 +45,7 @@ type (
 		Z      []usual `json:",omitempty"`
 		Y      []byte
 		M      map[string]string
-		Keys   label      `json:"k_s,omitempty"`
+		Keys   caption    `json:"k_s,omitempty"`
 		Lower  string     `json:"s,omitzero"`
 		When   time.Time  `json:"é,omitzero"`
 		Maybe  *time.Time `json:",omitempty"`
@@ -137,7 +137,7 @@ func comparer[T any]() func(*testing.T, []byte) bool {
 
 var comparers = []func(*testing.T, []byte) bool{
 	comparer[usual](), comparer[mixed](), comparer[*mixed](), comparer[[]usual](), comparer[tree](), comparer[Loop](),
-	comparer[rivals](), comparer[shadow](), comparer[struct{ *inner }](), comparer[struct{ V namedPointer }](),
+	comparer[shortcuts](), comparer[rivals](), comparer[shadow](), comparer[struct{ *inner }](), comparer[struct{ V namedPointer }](),
 	comparer[struct{ T struct{ time.Time } }](), comparer[struct{ V struct{ byPointer } }](),
 	comparer[struct {
 		inner `json:"P"`
@@ -148,7 +148,7 @@ var comparers = []func(*testing.T, []byte) bool{
 		B    int `json:"a'b"` //nolint:staticcheck // a name that is refused
 	}](),
 	comparer[struct {
-		label
+		caption
 		time.Duration
 	}](),
 	comparer[int64](), comparer[uint8](), comparer[float32](), comparer[float64](), comparer[string](), comparer[time.Time](),
@@ -189,7 +189,7 @@ func TestEveryValueInEveryFieldIsAsTheStandardHasIt(t *testing.T) {
 		for i, compare := range comparers {
 			compare(t, []byte(value))
 			for _, name := range names {
-				if i < 15 { // the structs
+				if i < 16 { // the structs
 					compare(t, fmt.Appendf(nil, `{"%s":%s}`, name, value))
 				}
 			}
@@ -221,7 +221,7 @@ func TestWritingWhatNoJSONDecodesTo(t *testing.T) {
 		writes(t, c, usual{G: float32(f)})
 	}
 	for b := range 0x2100 {
-		writes(t, c, usual{S: "a" + string(rune(b)), Keys: label([]byte{byte(b)})})
+		writes(t, c, usual{S: "a" + string(rune(b)), Keys: caption([]byte{byte(b)})})
 		writes(t, c, usual{S: string(rune(b)) + "\ufffd"})
 	}
 	for _, at := range []time.Time{time.Now(), time.Unix(1<<40, 0), time.Unix(0, 0).In(time.FixedZone("", 25*3600)), time.Time{}.In(time.FixedZone("", 90))} {

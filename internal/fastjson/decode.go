@@ -1,9 +1,7 @@
 package fastjson
 
 import (
-	"bytes"
 	"encoding/base64"
-	endian "encoding/binary"
 	"encoding/json"
 	"reflect"
 	"strconv"
@@ -11,9 +9,14 @@ import (
 	"unsafe"
 )
 
-func decode(n *node, data []byte, p unsafe.Pointer) bool {
-	s := scanner{data: data}
-	return s.value(n, p) && s.peek() == 0 && s.at == len(data)
+// whole reads data, which must be one value, into the value at p.
+func (s *scanner) whole(n *node, data []byte, p unsafe.Pointer) bool {
+	s.data, s.at, s.depth = data, 0, 0
+	ok := s.value(n, p) && s.peek() == 0 && s.at == len(data)
+	if s.data = nil; cap(s.unescaped) > keptBytes {
+		s.unescaped = nil
+	}
+	return ok
 }
 
 // value reads into the value at p. That holds something already if a field is given twice.
@@ -110,9 +113,10 @@ func (s *scanner) textMap(m *map[string]string) bool {
 		*m = map[string]string{}
 	}
 	return s.list('{', '}', func() bool {
-		key, okKey := s.key()
+		name, okKey := s.key()
+		key := string(name)
 		value, ok := s.text()
-		(*m)[string(key)] = string(value)
+		(*m)[key] = string(value)
 		return okKey && ok
 	})
 }
@@ -134,56 +138,47 @@ func (s *scanner) slice(n *node, p unsafe.Pointer) bool {
 	return ok
 }
 
-// object repeats what list does, since this is where most of the time goes.
+// object is where most of the time goes. So it keeps its place in a local variable, and deals with the
+// commonest members by itself: the field that is next in order, whole numbers, and strings without escapes.
 func (s *scanner) object(n *node, p unsafe.Pointer) bool {
 	if s.depth++; s.depth > maxDepth || !s.take('{') {
 		return false
 	}
-	next := 0 // fields mostly come in their order
-	for more := s.peek() != '}'; more; more = s.take(',') {
-		i := next
-		if s.peek(); i == len(n.fields) || !s.label(&n.fields[i]) {
-			name, ok := s.key()
-			if i = n.find(name); !ok || i < 0 && !s.skip() {
-				return false
-			} else if i < 0 {
+	data, fields, next := s.data, n.fields, 0
+	for more := s.peek() != '}'; more; more = s.comma() {
+		at := s.at
+		if uint(next) < uint(len(fields)) && fields[next].label.isAt(data, at) {
+			at += len(fields[next].label.text)
+		} else if i, ok := s.member(n); !ok || i < 0 && !s.skip() {
+			return false
+		} else if i < 0 {
+			continue
+		} else {
+			at, next = s.at, i
+		}
+		f := &fields[next]
+		next++
+		switch f.shortcut {
+		case wholeNumber:
+			if v, length := shortNatural(data, at); length > 0 {
+				*(*uint64)(unsafe.Add(p, f.offset)), s.at = v, at+length
 				continue
 			}
+		case plainText:
+			if to := plainUntil(data, at+1); to < len(data) && data[to] == '"' && data[at] == '"' {
+				*(*string)(unsafe.Add(p, f.offset)), s.at = string(data[at+1:to]), to+1
+				continue
+			}
+		case noShortcut:
 		}
-		next = i + 1
-		f, base := &n.fields[i], p
+		base := p
 		for _, h := range f.via {
 			base = follow(unsafe.Add(base, h.offset), h.to)
 		}
-		if !s.value(f.node, unsafe.Add(base, f.offset)) {
+		if s.at = at; !s.value(f.node, unsafe.Add(base, f.offset)) {
 			return false
 		}
 	}
 	s.depth--
 	return s.take('}')
-}
-
-// label takes a field's label, if it comes next. A short one is compared as one number.
-func (s *scanner) label(f *field) bool {
-	if rest := s.data[s.at:]; len(f.label) <= 8 && len(rest) >= 8 {
-		if endian.LittleEndian.Uint64(rest)<<(64-8*uint(len(f.label))) != f.packed {
-			return false
-		}
-		s.at += len(f.label)
-		return true
-	}
-	return s.word(f.label)
-}
-
-// find returns the field of that name, or else the first that has it in another case, or else -1.
-func (n *node) find(name []byte) int {
-	if i, ok := n.byName[string(name)]; ok {
-		return i
-	}
-	for i := range n.fields {
-		if bytes.EqualFold(name, []byte(n.fields[i].name)) {
-			return i
-		}
-	}
-	return -1
 }

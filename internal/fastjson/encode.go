@@ -27,9 +27,9 @@ func (e *encoder) value(n *node, p unsafe.Pointer, addressable bool) bool {
 		e.out = strconv.AppendBool(e.out, *(*bool)(p))
 	case signed:
 		unused := 64 - 8*n.size
-		e.out = strconv.AppendInt(e.out, int64(load(p, n.size)<<unused)>>unused, 10)
+		e.out = appendInteger(e.out, int64(load(p, n.size)<<unused)>>unused)
 	case unsigned:
-		e.out = strconv.AppendUint(e.out, load(p, n.size), 10)
+		e.out = appendNatural(e.out, load(p, n.size))
 	case float:
 		return e.float(p, n.size)
 	case text:
@@ -63,6 +63,13 @@ func (e *encoder) value(n *node, p unsafe.Pointer, addressable bool) bool {
 		return err == nil
 	}
 	return true
+}
+
+func appendInteger(dst []byte, n int64) []byte {
+	if n < 0 {
+		return appendNatural(append(dst, '-'), -uint64(n))
+	}
+	return appendNatural(dst, uint64(n))
 }
 
 func (e *encoder) null(isNull bool) bool {
@@ -112,9 +119,8 @@ func (e *encoder) text(s string) bool {
 		hex     = "0123456789abcdef"
 		escaped = uint64(1<<' ' - 1 | 1<<'"' | 1<<'&' | 1<<'<' | 1<<'>') // a bit for each such byte below 64
 	)
-	e.then('"')
-	out, from := e.out, 0
-	for i := 0; i < len(s); {
+	out, from, data := append(e.out, '"'), 0, unsafe.Slice(unsafe.StringData(s), len(s))
+	for i := safeUntil(data, 0); i < len(s); i = safeUntil(data, i) {
 		r, size := rune(s[i]), 1
 		if r >= utf8.RuneSelf {
 			if r, size = utf8.DecodeRuneInString(s[i:]); size == 1 {
@@ -179,9 +185,21 @@ func (e *encoder) object(n *node, p unsafe.Pointer, addressable bool) bool {
 	ok := e.begin('{')
 	for i := 0; ok && i < len(n.fields); i++ {
 		f := &n.fields[i]
-		if at := f.written(p); at != nil {
-			e.out = append(e.out, f.label...)
-			ok = e.value(f.node, at, addressable || len(f.via) > 0) && e.then(',')
+		switch {
+		case f.shortcut == wholeNumber && *(*int64)(unsafe.Add(p, f.offset)) >= 0:
+			if v := *(*uint64)(unsafe.Add(p, f.offset)); v != 0 || f.omitters == nil {
+				e.out = append(appendNatural(f.label.appendTo(e.out), v), ',')
+			}
+		case f.shortcut == plainText:
+			if v := *(*string)(unsafe.Add(p, f.offset)); v != "" || f.omitters == nil {
+				e.out = f.label.appendTo(e.out)
+				ok = e.text(v) && e.then(',')
+			}
+		default:
+			if at := f.written(p); at != nil {
+				e.out = f.label.appendTo(e.out)
+				ok = e.value(f.node, at, addressable || len(f.via) > 0) && e.then(',')
+			}
 		}
 	}
 	return ok && e.end('}')
@@ -196,7 +214,7 @@ func (f *field) written(p unsafe.Pointer) unsafe.Pointer {
 	}
 	p = unsafe.Add(p, f.offset)
 	for _, omits := range f.omitters {
-		if omits(f.at(p)) {
+		if omits(p) {
 			return nil
 		}
 	}

@@ -44,16 +44,38 @@ type node struct {
 	elem   *node
 	fields []field
 	byName map[string]int
+	names  *nameFilter
 }
 
 type field struct {
 	*node
 	name     string
-	label    string // as written, with quotes and colon
-	packed   uint64 // its last eight bytes, with the last one highest
-	via      []hop  // the embedded pointers on the way
+	label    label
+	via      []hop // the embedded pointers on the way
 	offset   uintptr
-	omitters []func(reflect.Value) bool
+	omitters []omitter
+	shortcut shortcut
+}
+
+// A shortcut marks a field of one of the commonest kinds that lies in the struct itself. If it has omitters, they leave out its zero.
+type shortcut uint8
+
+const (
+	noShortcut  shortcut = iota
+	wholeNumber          // of eight bytes
+	plainText
+)
+
+func (f *field) findShortcut() shortcut {
+	switch {
+	case len(f.via) > 0:
+		return noShortcut
+	case f.kind == text:
+		return plainText
+	case (f.kind == signed || f.kind == unsigned) && f.size == 8:
+		return wholeNumber
+	}
+	return noShortcut
 }
 
 type hop struct {
@@ -127,7 +149,7 @@ func (p *planner) node(t reflect.Type) *node {
 		n.kind, n.elem = pointer, p.node(t.Elem())
 	case k == reflect.Struct:
 		if n.byName = map[string]int{}; p.addFields(n, t, nil, 0) {
-			n.kind = object
+			n.kind, n.names = object, newNameFilter(n.fields)
 		}
 	}
 	p.hasForeign = p.hasForeign || n.kind == foreign
@@ -160,11 +182,9 @@ func (p *planner) addFields(n *node, t reflect.Type, via []hop, offset uintptr) 
 			return false
 		}
 		n.byName[name] = len(n.fields)
-		label, packed := `"`+name+`":`, uint64(0)
-		for _, c := range []byte(label) {
-			packed = packed>>8 | uint64(c)<<56
-		}
-		n.fields = append(n.fields, field{node: p.node(f.Type), name: name, label: label, packed: packed, via: via, offset: at, omitters: omitters})
+		added := field{node: p.node(f.Type), name: name, label: labelOf(name), via: via, offset: at, omitters: omitters}
+		added.shortcut = added.findShortcut()
+		n.fields = append(n.fields, added)
 	}
 	return true
 }
@@ -174,28 +194,44 @@ func isOdd(r rune) bool {
 	return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_-.@$#:/ ", r)
 }
 
-func omittersOf(t reflect.Type, options []string) (omitters []func(reflect.Value) bool, ok bool) {
+// An omitter reports whether the value at an address is left out.
+type omitter func(unsafe.Pointer) bool
+
+func omittersOf(t reflect.Type, options []string) (omitters []omitter, ok bool) {
 	if slices.Contains(options, "omitempty") {
 		switch t.Kind() {
-		case reflect.Array, reflect.Map, reflect.Slice, reflect.String:
-			omitters = append(omitters, func(v reflect.Value) bool { return v.Len() == 0 })
+		case reflect.Slice:
+			omitters = append(omitters, func(p unsafe.Pointer) bool { return len(*(*[]struct{})(p)) == 0 })
+		case reflect.Array, reflect.Map:
+			omitters = append(omitters, func(p unsafe.Pointer) bool { return reflect.NewAt(t, p).Elem().Len() == 0 })
 		case reflect.Struct:
 		case reflect.Chan, reflect.Func, reflect.Complex64, reflect.Complex128, reflect.UnsafePointer:
 			return nil, false
 		default:
-			omitters = append(omitters, reflect.Value.IsZero)
+			omitters = append(omitters, isZero(t))
 		}
 	}
 	switch zeroer := reflect.TypeFor[interface{ IsZero() bool }](); {
 	case !slices.Contains(options, "omitzero"):
 	case t == reflect.TypeFor[time.Time]():
-		omitters = append(omitters, func(v reflect.Value) bool { return (*time.Time)(v.Addr().UnsafePointer()).IsZero() })
+		omitters = append(omitters, func(p unsafe.Pointer) bool { return (*time.Time)(p).IsZero() })
 	case t.Implements(zeroer) || reflect.PointerTo(t).Implements(zeroer):
 		return nil, false
 	default:
-		omitters = append(omitters, reflect.Value.IsZero)
+		omitters = append(omitters, isZero(t))
 	}
 	return omitters, true
+}
+
+// isZero spares the commonest types a reflect.Value, whose making takes a search.
+func isZero(t reflect.Type) omitter {
+	switch kind, size := t.Kind(), t.Size(); {
+	case kind == reflect.Pointer:
+		return func(p unsafe.Pointer) bool { return *(*unsafe.Pointer)(p) == nil }
+	case kind >= reflect.Bool && kind <= reflect.Uint64:
+		return func(p unsafe.Pointer) bool { return load(p, size) == 0 }
+	}
+	return func(p unsafe.Pointer) bool { return reflect.NewAt(t, p).Elem().IsZero() }
 }
 
 // at returns the value of the node's type that p points to.

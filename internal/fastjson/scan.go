@@ -1,8 +1,6 @@
 package fastjson
 
 import (
-	endian "encoding/binary"
-	"math/bits"
 	"strconv"
 	"strings"
 	"unicode/utf16"
@@ -11,10 +9,14 @@ import (
 
 // A scanner reads JSON's tokens. Its methods report false for what is not valid.
 type scanner struct {
-	data  []byte
-	at    int
-	depth int
+	data      []byte
+	at        int
+	depth     int
+	unescaped []byte // the last string that had escapes
 }
+
+// keptBytes is the largest buffer that a scanner keeps for the next value.
+const keptBytes = 4 << 10
 
 // peek skips white space, and returns the next byte, or zero at the end.
 func (s *scanner) peek() byte {
@@ -32,6 +34,15 @@ func (s *scanner) take(c byte) bool {
 	}
 	s.at++
 	return true
+}
+
+// comma is take for the byte that most often comes next.
+func (s *scanner) comma() bool {
+	if at := s.at; uint(at) < uint(len(s.data)) && s.data[at] == ',' {
+		s.at++
+		return true
+	}
+	return s.take(',')
 }
 
 // word takes these bytes, if they come next.
@@ -93,46 +104,28 @@ func (s *scanner) natural() (n uint64, ok bool) {
 	return n, true
 }
 
-// plainRun counts the leading bytes that are ASCII, and no quote, backslash or control character.
-func plainRun(b []byte) (n int) {
-	const ones, highs = 0x0101010101010101, 0x8080808080808080
-	for ; n+8 <= len(b); n += 8 {
-		// Each term sets the high bit of a byte that it looks for. A borrow can also mark later bytes, but no earlier one.
-		w := endian.LittleEndian.Uint64(b[n:])
-		if found := (w | (w - ones*' ') | ((w ^ ones*'"') - ones) | ((w ^ ones*'\\') - ones)) & highs; found != 0 {
-			return n + bits.TrailingZeros64(found)/8
-		}
-	}
-	for n < len(b) && b[n] >= ' ' && b[n] < utf8.RuneSelf && b[n] != '"' && b[n] != '\\' {
-		n++
-	}
-	return n
-}
-
-// text returns a string's content, which points into the data unless it had escapes.
+// text returns a string's content, which is valid until the next call.
 // It gives up at bad UTF-8 and lone surrogates, which encoding/json replaces.
 func (s *scanner) text() ([]byte, bool) {
 	if !s.take('"') {
 		return nil, false
 	}
-	var unescaped []byte
+	unescaped := s.unescaped[:0]
 	for from := s.at; ; {
-		if s.at += plainRun(s.data[s.at:]); s.at == len(s.data) {
+		if s.at = plainUntil(s.data, s.at); s.at == len(s.data) {
 			return nil, false
 		}
 		switch run, c := s.data[from:s.at], s.data[s.at]; c {
 		case '"':
-			if s.at++; unescaped == nil {
+			if s.at++; len(unescaped) == 0 {
 				return run, true
 			}
-			return append(unescaped, run...), true
+			s.unescaped = append(unescaped, run...)
+			return s.unescaped, true
 		case '\\':
 			r, ok := s.escape()
 			if !ok {
 				return nil, false
-			}
-			if unescaped == nil {
-				unescaped = make([]byte, 0, len(run)+64)
 			}
 			unescaped, from = utf8.AppendRune(append(unescaped, run...), r), s.at
 		default:
@@ -146,7 +139,7 @@ func (s *scanner) text() ([]byte, bool) {
 }
 
 func (s *scanner) escape() (rune, bool) {
-	if s.at+1 < len(s.data) {
+	if s.at+1 < len(s.data) && s.data[s.at+1] != 'u' {
 		if i := strings.IndexByte(`"\/bfnrt`, s.data[s.at+1]); i >= 0 {
 			s.at += 2
 			return rune("\"\\/\b\f\n\r\t"[i]), true
@@ -161,13 +154,23 @@ func (s *scanner) escape() (rune, bool) {
 	return r, ok
 }
 
-func (s *scanner) codeUnit() (rune, bool) {
-	if !s.word(`\u`) || s.at+4 > len(s.data) {
+func (s *scanner) codeUnit() (r rune, ok bool) {
+	rest := s.data[s.at:]
+	if len(rest) < len(`\u0000`) || rest[0] != '\\' || rest[1] != 'u' {
 		return 0, false
 	}
-	n, err := strconv.ParseUint(string(s.data[s.at:s.at+4]), 16, 16)
-	s.at += 4
-	return rune(n), err == nil
+	for _, c := range rest[2:6] {
+		switch {
+		case c-'0' <= 9:
+			r = r<<4 | rune(c-'0')
+		case (c|' ')-'a' < 6:
+			r = r<<4 | rune((c|' ')-'a'+10)
+		default:
+			return 0, false
+		}
+	}
+	s.at += len(`\u0000`)
+	return r, true
 }
 
 // key reads a member's name and its colon.
@@ -180,18 +183,40 @@ func (s *scanner) key() ([]byte, bool) {
 func (s *scanner) skip() (ok bool) {
 	switch s.peek() {
 	case '"':
-		_, ok = s.text()
+		return s.skipText()
 	case '[':
-		ok = s.list('[', ']', s.skip)
+		return s.list('[', ']', s.skip)
 	case '{':
-		ok = s.list('{', '}', func() bool {
-			_, ok := s.key()
-			return ok && s.skip()
-		})
+		return s.list('{', '}', func() bool { return s.peek() == '"' && s.skipText() && s.take(':') && s.skip() })
 	case 't', 'f', 'n':
-		ok = s.word("true") || s.word("false") || s.word("null")
-	default:
-		_, ok = s.number()
+		return s.word("true") || s.word("false") || s.word("null")
 	}
+	if _, length := shortNatural(s.data, s.at); length > 0 && s.at+length < len(s.data) && s.data[s.at+length] != '.' && s.data[s.at+length]|' ' != 'e' {
+		s.at += length
+		return true
+	}
+	_, ok = s.number()
 	return ok
+}
+
+// skipText passes over the string whose quote comes next. What encoding/json would only replace is no fault here.
+func (s *scanner) skipText() bool {
+	for s.at++; ; {
+		if s.at = plainUntil(s.data, s.at); s.at == len(s.data) {
+			return false
+		}
+		switch c := s.data[s.at]; {
+		case c == '"':
+			s.at++
+			return true
+		case c >= utf8.RuneSelf:
+			s.at++
+		case c != '\\':
+			return false
+		default:
+			if _, ok := s.escape(); !ok {
+				return false
+			}
+		}
+	}
 }
