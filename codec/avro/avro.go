@@ -10,6 +10,7 @@ package avro
 import (
 	"fmt"
 	"reflect"
+	"unsafe"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/codec/internal/avrodata"
@@ -39,19 +40,32 @@ func parse(texts ...string) (*avrodata.Schema, error) {
 
 type plain[T any] struct {
 	binding *avrodata.Binding
+	direct  *avrodata.Direct // or nil
 	format  string
 }
 
 func newPlain[T any](schema *avrodata.Schema) *plain[T] {
 	fingerprint := schema.Fingerprint()
-	return &plain[T]{avrodata.Bind(schema, reflect.TypeFor[T]()), fmt.Sprintf("avro %x", fingerprint[:8])}
+	t := reflect.TypeFor[T]()
+	return &plain[T]{avrodata.Bind(schema, t), avrodata.DirectOf(schema, t), fmt.Sprintf("avro %x", fingerprint[:8])}
 }
 
-func (c *plain[T]) Append(dst []byte, v T) ([]byte, error) { return c.binding.Append(dst, &v) }
+func (c *plain[T]) Append(dst []byte, v T) ([]byte, error) {
+	if c.direct != nil {
+		if out, ok := c.direct.Append(dst, unsafe.Pointer(&v)); ok {
+			return out, nil
+		}
+	}
+	return c.binding.Append(dst, new(v)) // a copy, so that v need not be allocated
+}
 
-func (c *plain[T]) Decode(data []byte) (v T, err error) {
-	err = c.binding.Decode(data, &v)
-	return v, err
+func (c *plain[T]) Decode(data []byte) (v T, _ error) {
+	if c.direct != nil && c.direct.Decode(data, unsafe.Pointer(&v)) {
+		return v, nil
+	}
+	into := new(T)
+	err := c.binding.Decode(data, into)
+	return *into, err
 }
 
 func (c *plain[T]) Format() string { return c.format }
