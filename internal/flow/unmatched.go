@@ -17,10 +17,10 @@ func (c *Context) Offer(which Unmatched) *int64 {
 	return c.Offered[which]
 }
 
-// LeaveOut counts a record that found no partner.
-func (c *Context) LeaveOut(which Unmatched) {
+// LeaveOut counts records that found no partner.
+func (c *Context) LeaveOut(which Unmatched, records int64) {
 	if c.Unmatched == nil {
 		c.Unmatched = map[Unmatched]int64{}
 	}
-	c.Unmatched[which]++
+	c.Unmatched[which] += records
 }

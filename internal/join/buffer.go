@@ -98,13 +98,12 @@ func (b *buffer[V]) add(bucket window.Window, key []byte, it *item[V], encoded [
 
 // remove deletes one item with a time and an encoding, and reports whether there was any.
 func (b *buffer[V]) remove(bucket window.Window, key []byte, time int64, encoded []byte) bool {
-	return b.removeOne(bucket, key, time, func(stored []byte) bool { return string(stored) == string(encoded) }) ||
-		// Either may have been encoded before the type or the codec changed.
-		b.removeOne(bucket, key, time, func(stored []byte) bool { return string(b.respell(stored)) == string(b.respell(encoded)) })
-}
-
-func (b *buffer[V]) respell(stored []byte) []byte {
-	return flow.Encode(nil, b.values, operator.DecodeStored(b.site, b.values, stored), "value")
+	if b.removeOne(bucket, key, time, func(stored []byte) bool { return string(stored) == string(encoded) }) {
+		return true
+	}
+	// Either may have been encoded before the type or the codec changed.
+	wanted := operator.Respell(b.site, b.values, encoded)
+	return b.removeOne(bucket, key, time, func(stored []byte) bool { return string(operator.Respell(b.site, b.values, stored)) == string(wanted) })
 }
 
 func (b *buffer[V]) removeOne(bucket window.Window, key []byte, time int64, is func(encoded []byte) bool) bool {
@@ -115,7 +114,7 @@ func (b *buffer[V]) removeOne(bucket window.Window, key []byte, time int64, is f
 	for chunk := head.chunks; chunk >= 0; chunk-- {
 		if from, to := b.get(bucket, key, chunk).find(time, is); to > from {
 			r := b.edit(bucket, key, chunk)
-			r.data, r.items = slices.Delete(r.data, from, to), nil
+			r.data, r.items, r.listed = slices.Delete(r.data, from, to), nil, 0
 			return true
 		}
 	}
@@ -127,8 +126,10 @@ type span struct{ first, last int64 }
 
 var everyChunk = span{0, wire.EndOfTime}
 
-// each visits the items of some chunks and times. It returns false as soon as a visit does.
-func (b *buffer[V]) each(bucket window.Window, key []byte, chunks, times span, visit func(chunk int64, it *item[V]) bool) bool {
+func (s span) has(n int64) bool { return n >= s.first && n <= s.last }
+
+// eachRun visits those of some chunks that may have items of some times. It returns false as soon as a visit does.
+func (b *buffer[V]) eachRun(bucket window.Window, key []byte, chunks, times span, visit func(chunk int64, r *run[V]) bool) bool {
 	head := b.get(bucket, key, 0)
 	if head == nil {
 		return true
@@ -138,19 +139,29 @@ func (b *buffer[V]) each(bucket window.Window, key []byte, chunks, times span, v
 		if chunk > 0 {
 			r = b.get(bucket, key, chunk)
 		}
-		if !r.decoded() {
-			r.decode(b.site, b.values)
-		}
-		if r.last < times.first || r.first > times.last {
-			continue
-		}
-		for i := range r.items {
-			if it := &r.items[i]; it.time >= times.first && it.time <= times.last && !visit(chunk, it) {
-				return false
-			}
+		if r.bounds.last >= times.first && r.bounds.first <= times.last && !visit(chunk, r) {
+			return false
 		}
 	}
 	return true
+}
+
+// each is eachRun for the items.
+func (b *buffer[V]) each(bucket window.Window, key []byte, chunks, times span, visit func(chunk int64, it *item[V]) bool) bool {
+	return b.eachRun(bucket, key, chunks, times, func(chunk int64, r *run[V]) bool {
+		items := r.decode(b.site, b.values)
+		for i := range items {
+			if times.has(items[i].time) && !visit(chunk, &items[i]) {
+				return false
+			}
+		}
+		return true
+	})
+}
+
+// eachTime is eachRun for the items' times.
+func (b *buffer[V]) eachTime(bucket window.Window, key []byte, chunks, times span, visit func(int64) bool) bool {
+	return b.eachRun(bucket, key, chunks, times, func(_ int64, r *run[V]) bool { return r.eachTime(times, visit) })
 }
 
 // expire drops the buckets that end by a time.

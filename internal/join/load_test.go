@@ -3,6 +3,7 @@ package join_test
 import (
 	"bytes"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -303,5 +304,34 @@ func TestRowsBehindTheWatermarkTakeNoMoreCommitsThanRowsInOrder(t *testing.T) {
 	// A version that is kept is written twice, as the row and then as history, and has a timer.
 	if ignored > usual || kept > keptInOrder || keptInOrder > 3*usual {
 		t.Errorf("new rows took %d commits and ignored ones %d; versions took %d in order and %d behind", usual, ignored, keptInOrder, kept)
+	}
+}
+
+func TestUnmatchedRecordsAreCountedInLotsAsOneByOne(t *testing.T) {
+	for seed := range uint64(40) {
+		r := rand.New(rand.NewPCG(seed, 2))
+		before, after := pick[int64](r, -20, 0, 7, 150), pick[int64](r, 20, 64, 400)
+		b, left, right := sources()
+		topology.Join(left, right, "inner", topology.Within(ms(before), ms(after), codec.String, codec.String), inner).To(text("out"))
+		w, sides := newWorker(t, b), [2][]event{}
+		for time := int64(1000); time < 6000; time += r.Int64N(40) {
+			side := r.IntN(2)
+			sides[side] = append(sides[side], event{fmt.Sprint(r.IntN(8)), padding[:r.IntN(100)], time})
+			e := sides[side][len(sides[side])-1]
+			if w.send([]string{"left", "right"}[side], e.key, e.value, time); r.IntN(10) == 0 {
+				w.run()
+			}
+		}
+		w.ended = true
+		w.run()
+		want := map[flow.Unmatched]int64{}
+		for side, reach := range [2][2]int64{{before, after}, {after, before}} {
+			for _, e := range sides[side] {
+				if !slices.ContainsFunc(sides[1-side], func(p event) bool { return p.key == e.key && p.time >= e.time-reach[0] && p.time <= e.time+reach[1] }) {
+					want[flow.Unmatched{Step: "inner", Side: []string{"left", "right"}[side]}]++
+				}
+			}
+		}
+		expectSame(t, fmt.Sprint("unmatched with seed ", seed), w.unmatched, want)
 	}
 }

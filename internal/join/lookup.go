@@ -53,7 +53,7 @@ func (l Lookup[S, R, V]) send(site *flow.Site, out flow.Receiver[V], m *flow.Met
 	if row != nil || l.Left {
 		out(m, l.Join(m, value, row))
 	} else {
-		site.LeaveOut(l.Unmatched)
+		site.LeaveOut(l.Unmatched, 1)
 	}
 }
 

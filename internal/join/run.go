@@ -2,6 +2,7 @@ package join
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/internal/flow"
@@ -20,40 +21,60 @@ type item[V any] struct {
 type run[V any] struct {
 	chunks int64  // how many more runs follow, if this is the key's first
 	data   []byte // for each item its time and its value
+	bounds span   // no item's time lies outside them
 
-	items       []item[V] // all of data, or none if it has not been decoded
-	first, last int64     // the range of the items' times
+	items  []item[V] // the first of those in data
+	listed int       // the bytes of data that they stand for
+	met    bool      // a partner has asked for them
 }
 
-func (r *run[V]) decoded() bool { return len(r.items) > 0 || len(r.data) == 0 }
-
+// add keeps the value beside its encoding only if it is the first, or if partners have come for others.
+// Many a side is hardly ever read, and would take thrice the memory.
 func (r *run[V]) add(it *item[V], encoded []byte) {
-	if r.decoded() {
-		r.list(it)
+	kept := r.listed == len(r.data) && (r.met || r.listed == 0)
+	r.cover(it.time, len(r.data) == 0)
+	if need := len(encoded) + itemOverhead; cap(r.data)-len(r.data) < need {
+		r.data = slices.Grow(r.data, max(need, len(r.data)))
 	}
-	if r.data == nil {
-		r.data = make([]byte, 0, len(encoded)+itemOverhead)
+	if r.data = wire.AppendBytes(binary.AppendVarint(r.data, it.time), encoded); kept {
+		r.items, r.listed = append(r.items, *it), len(r.data)
 	}
-	r.data = wire.AppendBytes(binary.AppendVarint(r.data, it.time), encoded)
 }
 
 // itemOverhead is about what an item's time and length take.
 const itemOverhead = 10
 
-func (r *run[V]) list(it *item[V]) {
-	if len(r.items) == 0 {
-		r.first, r.last = it.time, it.time
+func (r *run[V]) cover(time int64, first bool) {
+	if first {
+		r.bounds = span{time, time}
 	}
-	r.items, r.first, r.last = append(r.items, *it), min(r.first, it.time), max(r.last, it.time)
+	r.bounds = span{min(r.bounds.first, time), max(r.bounds.last, time)}
 }
 
-func (r *run[V]) decode(site *flow.Site, values codec.Codec[V]) {
-	var whole run[V] // a decoder that fails must not leave half of the items
-	for rest := (wire.Reader{Rest: r.data}); len(rest.Rest) > 0; {
+// decode returns all the items. If the decoder fails, it goes on from there the next time.
+func (r *run[V]) decode(site *flow.Site, values codec.Codec[V]) []item[V] {
+	for r.met = true; r.listed < len(r.data); {
+		rest := wire.Reader{Rest: r.data[r.listed:]}
 		time, encoded := rest.Int(), rest.Bytes()
-		whole.list(&item[V]{time, operator.DecodeStored(site, values, encoded)})
+		r.items = append(r.items, item[V]{time, operator.DecodeStored(site, values, encoded)})
+		r.listed = len(r.data) - len(rest.Rest)
 	}
-	r.items, r.first, r.last = whole.items, whole.first, whole.last
+	return r.items
+}
+
+// eachTime visits the times of the items within a span, and decodes none. It returns false as soon as a visit does.
+func (r *run[V]) eachTime(times span, visit func(int64) bool) bool {
+	for i := range r.items {
+		if time := r.items[i].time; times.has(time) && !visit(time) {
+			return false
+		}
+	}
+	for rest := (wire.Reader{Rest: r.data[r.listed:]}); len(rest.Rest) > 0; rest.Bytes() {
+		if time := rest.Int(); times.has(time) && !visit(time) {
+			return false
+		}
+	}
+	return true
 }
 
 // find returns where data has an item, which is an empty range if it has none.
@@ -79,8 +100,8 @@ func (runCodec[V]) Decode(data []byte) (run[V], error) {
 	rest := wire.Reader{Rest: data}
 	r := run[V]{chunks: rest.Int()}
 	r.data = append(r.data, rest.Rest...)
-	for len(rest.Rest) > 0 {
-		if rest.Int(); rest.Bytes() == nil {
+	for first := true; len(rest.Rest) > 0; first = false {
+		if r.cover(rest.Int(), first); rest.Bytes() == nil {
 			return r, wire.ErrCorrupt
 		}
 	}

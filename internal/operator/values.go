@@ -63,12 +63,15 @@ func (c *Values[V]) Encode(value V) []byte {
 		c.buffer = flow.Encode(c.buffer[:0], c.codec, value, "value")
 		return c.buffer
 	}
-	data, null, err := c.nulls.AppendNullable([]byte{}, value)
+	data, null, err := c.nulls.AppendNullable(c.buffer[:0], value)
 	if err != nil {
 		fault.Reject(wire.Unwritable, fmt.Errorf("encode the value as %s: %w", c.codec.Format(), err))
 	}
 	if null {
 		return nil
+	}
+	if c.buffer = data; data == nil {
+		return []byte{}
 	}
 	return data
 }
@@ -131,4 +134,9 @@ func DecodeStored[V any](site *flow.Site, values codec.Codec[V], data []byte) V 
 		}
 		site.Wait(err)
 	}
+}
+
+// Respell returns the bytes that a stored value would have today, after its type or schema has changed.
+func Respell[V any](site *flow.Site, values codec.Codec[V], stored []byte) []byte {
+	return flow.Encode(nil, values, DecodeStored(site, values, stored), "value")
 }
