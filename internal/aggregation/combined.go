@@ -65,47 +65,67 @@ func Combine(whole *Fold, members []Member, flatResult bool, begin func()) {
 		}
 	}
 	whole.container, c.bundled = containing[pointer]{}, true
-	whole.boxBytes += int(unsafe.Sizeof(bundle{})) + 8*(c.words+c.pointers)
+	whole.boxBytes += int(unsafe.Sizeof(bundle{})) + 8*max(16, c.words+c.pointers)
 }
 
-func (b bundle) at(m *Member) unsafe.Pointer {
+func (b *bundle) at(m *Member) unsafe.Pointer {
 	if m.points {
 		return unsafe.Pointer(&b.pointers[m.index])
 	}
 	return unsafe.Pointer(&b.words[m.index])
 }
 
-func (c *combined) read(acc unsafe.Pointer) bundle {
+// read returns an accumulator's bundle. One that is not boxed is described in the given place.
+func (c *combined) read(acc unsafe.Pointer, place *bundle) *bundle {
 	if c.bundled {
-		return **(**bundle)(acc)
+		return *(**bundle)(acc)
 	}
-	return bundle{words: unsafe.Slice((*uint64)(acc), c.words)}
+	place.words = unsafe.Slice((*uint64)(acc), c.words)
+	return place
 }
 
 // blank returns a bundle to work on, which keep then makes an accumulator's. Until then a failure changes nothing.
-func (c *combined) blank() bundle {
-	if c.bundled {
-		return bundle{make([]uint64, c.words), make([]pointer, c.pointers)}
+// Each record makes one, so those of the usual sizes take one allocation with their containers.
+func (c *combined) blank() *bundle {
+	switch {
+	case !c.bundled:
+		return &c.trial
+	case c.words <= 4 && c.pointers <= 2:
+		b := new(struct {
+			bundle
+			p [2]pointer
+			w [4]uint64
+		})
+		b.words, b.pointers = b.w[:c.words], b.p[:c.pointers]
+		return &b.bundle
+	case c.words <= 8 && c.pointers <= 8:
+		b := new(struct {
+			bundle
+			p [8]pointer
+			w [8]uint64
+		})
+		b.words, b.pointers = b.w[:c.words], b.p[:c.pointers]
+		return &b.bundle
 	}
-	return c.trial
+	return &bundle{make([]uint64, c.words), make([]pointer, c.pointers)}
 }
 
-func (c *combined) draft(acc unsafe.Pointer) bundle {
-	b, from := c.blank(), c.read(acc)
+func (c *combined) draft(acc unsafe.Pointer) *bundle {
+	b, from := c.blank(), c.read(acc, &bundle{})
 	copy(b.words, from.words)
 	copy(b.pointers, from.pointers)
 	return b
 }
 
-func (c *combined) keep(acc unsafe.Pointer, b bundle) {
+func (c *combined) keep(acc unsafe.Pointer, b *bundle) {
 	if c.bundled {
-		*(**bundle)(acc) = new(b)
+		*(**bundle)(acc) = b
 	} else {
-		copy(c.read(acc).words, b.words)
+		copy(c.read(acc, &bundle{}).words, b.words)
 	}
 }
 
-func (c *combined) each(b bundle, visit func(m *Member, part unsafe.Pointer)) bundle {
+func (c *combined) each(b *bundle, visit func(m *Member, part unsafe.Pointer)) *bundle {
 	for i := range c.members {
 		visit(&c.members[i], b.at(&c.members[i]))
 	}
@@ -127,7 +147,7 @@ func (c *combined) add(acc unsafe.Pointer, retraction bool) {
 func (c *combined) merge(acc, from unsafe.Pointer, n, stride int) {
 	b := c.draft(acc)
 	for i := range n {
-		other := c.read(unsafe.Add(from, i*stride))
+		other := c.read(unsafe.Add(from, i*stride), &bundle{})
 		c.each(b, func(m *Member, part unsafe.Pointer) { m.Fold.ops.merge(part, other.at(m), 1, 0) })
 	}
 	c.keep(acc, b)
@@ -135,7 +155,7 @@ func (c *combined) merge(acc, from unsafe.Pointer, n, stride int) {
 
 func (c *combined) result(acc unsafe.Pointer) {
 	c.begin()
-	c.each(c.read(acc), func(m *Member, part unsafe.Pointer) {
+	c.each(c.read(acc, &bundle{}), func(m *Member, part unsafe.Pointer) {
 		m.Fold.ops.result(part)
 		m.Deliver()
 	})
@@ -150,7 +170,7 @@ func (c *combined) summarise(acc unsafe.Pointer) {
 }
 
 func (c *combined) release(acc unsafe.Pointer) {
-	c.each(c.read(acc), func(m *Member, part unsafe.Pointer) {
+	c.each(c.read(acc, &bundle{}), func(m *Member, part unsafe.Pointer) {
 		if m.Fold.releases {
 			m.Fold.ops.release(part)
 		}
@@ -170,7 +190,7 @@ const combinedVersion = 1
 
 func (c *combined) append(dst []byte, acc unsafe.Pointer, whole bool) ([]byte, error) {
 	dst = append(dst, combinedVersion)
-	b := c.read(acc)
+	b := c.read(acc, &bundle{})
 	for i := range c.members {
 		m := &c.members[i]
 		part, err := m.Fold.ops.append(c.encoded[:0], b.at(m), whole)

@@ -1,7 +1,6 @@
 package aggregation
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
 	"math"
@@ -33,11 +32,13 @@ func appendIdentity(dst []byte, id reflect.Value) []byte {
 	return binary.BigEndian.AppendUint64(dst, math.Float64bits(id.Float()))
 }
 
+const ofIntegers = "integers"
+
 // IdentityFormat names what AppendIdentity writes for a type.
 func IdentityFormat[T cmp.Ordered]() string {
 	switch zero := reflect.Zero(reflect.TypeFor[T]()); {
 	case zero.CanInt() || zero.CanUint():
-		return "integers"
+		return ofIntegers
 	case zero.CanFloat():
 		return "floats"
 	}
@@ -47,28 +48,45 @@ func IdentityFormat[T cmp.Ordered]() string {
 // CountDistinct binds an aggregate that counts the different identities of its values. It keeps them in the named table.
 func CountDistinct[V any, T cmp.Ordered](of func(V) T, signed bool, site *flow.Site, store *windowstore.Store, table string) *Bound[V, int64] {
 	b := &Bound[V, int64]{}
-	d := &distinct{site: site, result: &b.Result, identify: func(dst []byte) []byte { return AppendIdentity(dst, of(b.Value)) }}
+	d := &distinct{site: site, result: &b.Result, identify: func(it *sorted.Item) { identify(it, reflect.ValueOf(of(b.Value))) }}
 	b.Fold = d.bind(signed, store, table, IdentityFormat[T]())
 	return b
 }
 
+// identify keeps an integer as an item's Time, where it takes no allocation and compares fastest.
+func identify(it *sorted.Item, id reflect.Value) {
+	switch {
+	case id.CanInt():
+		it.Time = id.Int()
+	case id.CanUint():
+		it.Time = int64(id.Uint())
+	default:
+		it.Data = appendIdentity(it.Data[:0], id)
+	}
+}
+
 type distinct struct {
 	site     *flow.Site
-	identify func(dst []byte) []byte
+	identify func(*sorted.Item)
 	result   *int64
 	probe    sorted.Item
 }
 
 func (d *distinct) bind(signed bool, store *windowstore.Store, table, format string) Fold {
-	forest := sorted.NewForest(d.site, store, table, func(a, b *sorted.Item) int { return bytes.Compare(a.Data, b.Data) })
 	agg := setAggregate{
-		Zero: emptySet, Merge: forest.Union, Commutative: true, State: sorted.Codec{Name: "set of " + format},
-		Add: func(s *sorted.Set, _ struct{}) *sorted.Set { return forest.Add(s, d.arriving()) },
+		Zero: emptySet, Commutative: true, State: sorted.Codec{Name: "set of " + format, Integers: format == ofIntegers},
 		Result: func(s *sorted.Set) struct{} {
 			*d.result = s.Distinct()
 			return struct{}{}
 		},
 	}
+	if !signed && format == ofIntegers {
+		sets := sorted.NewIntegers(d.site, store, table)
+		agg.Add, agg.Merge = func(s *sorted.Set, _ struct{}) *sorted.Set { return sets.Add(s, d.arriving().Time) }, sets.Union
+		return Erase(inForest(agg, sets.Release, (*sorted.Set).Size)).Fold
+	}
+	forest := sorted.NewForest(d.site, store, table, nil)
+	agg.Add, agg.Merge = func(s *sorted.Set, _ struct{}) *sorted.Set { return forest.Add(s, d.arriving()) }, forest.Union
 	if signed { // without retractions nothing is counted, so that a repeat changes no node
 		d.probe.Times, agg.State = 1, sorted.Codec{Name: "multiset of " + format}
 		agg.Remove = func(s *sorted.Set, _ struct{}) *sorted.Set {
@@ -79,10 +97,10 @@ func (d *distinct) bind(signed bool, store *windowstore.Store, table, format str
 			return s
 		}
 	}
-	return Erase(inForest(agg, forest, (*sorted.Set).Size)).Fold
+	return Erase(inForest(agg, forest.Release, (*sorted.Set).Size)).Fold
 }
 
 func (d *distinct) arriving() *sorted.Item {
-	d.probe.Data = d.identify(d.probe.Data[:0])
+	d.identify(&d.probe)
 	return &d.probe
 }

@@ -39,7 +39,7 @@ func Lead[V, R any](l Leading[V], site *flow.Site, store *windowstore.Store, res
 		values = flow.Watched(site, l.Values)
 	}
 	k := &leaders{site: site, n: l.N, descending: l.Descending}
-	k.encode = func(value any) []byte { return flow.Encode(nil, values, *held[V](value), "value") }
+	k.encode = func(dst []byte, value any) []byte { return flow.Encode(dst, values, *held[V](value), "value") }
 	k.decode = func(data []byte) any { return new(decodeKept(site, values, data)) }
 	if l.Compare != nil {
 		k.order = func(a, b any) int { return l.Compare(*held[V](a), *held[V](b)) }
@@ -84,13 +84,14 @@ type leaders struct {
 	forest     *sorted.Forest // nil unless the input is signed
 
 	order   func(a, b any) int // nil for event time
-	encode  func(any) []byte
+	encode  func([]byte, any) []byte
 	decode  func([]byte) any
 	atHand  any        // the Bound's value
 	keep    func() any // copies it
 	deliver func([]*sorted.Item)
 
-	probe sorted.Item
+	probe   sorted.Item
+	encoded []byte
 }
 
 func (k *leaders) bind(f *Fold, signed bool, store *windowstore.Store, table, format string) {
@@ -104,7 +105,7 @@ func (k *leaders) bind(f *Fold, signed bool, store *windowstore.Store, table, fo
 	if k.fold = f; signed {
 		k.forest = sorted.NewForest(k.site, store, table, k.compare)
 		agg.Add, agg.Remove, agg.Merge, agg.State = k.add, k.remove, k.forest.Union, sorted.Codec{Name: "all " + format}
-		agg = inForest(agg, k.forest, k.summary)
+		agg = inForest(agg, k.forest.Release, k.summary)
 	}
 	*f = Erase(agg).Fold
 }
@@ -115,9 +116,9 @@ type setAggregate = Aggregate[struct{}, *sorted.Set, struct{}]
 func emptySet() *sorted.Set { return nil }
 
 // inForest completes an aggregate whose sets may have nodes in a forest. Their summaries have none.
-func inForest(agg setAggregate, forest *sorted.Forest, summary func(*sorted.Set) *sorted.Set) setAggregate {
+func inForest(agg setAggregate, release func(*sorted.Set), summary func(*sorted.Set) *sorted.Set) setAggregate {
 	state := agg.State
-	agg.Summary, agg.Release, agg.Tidy = summary, forest.Release, func(s *sorted.Set, _ int64) *sorted.Set { return s }
+	agg.Summary, agg.Release, agg.Tidy = summary, release, func(s *sorted.Set, _ int64) *sorted.Set { return s }
 	agg.Whole = codec.New(state.Format(), func(dst []byte, s *sorted.Set) ([]byte, error) { return state.Append(dst, summary(s)) }, state.Decode)
 	return agg
 }
@@ -132,7 +133,8 @@ func (k *leaders) value(it *sorted.Item) any {
 // spelling encodes a stored value again, since its type or schema may have changed.
 func (k *leaders) spelling(it *sorted.Item) []byte {
 	if !it.Current {
-		it.Data, it.Current = k.encode(k.value(it)), true
+		k.encoded = k.encode(k.encoded[:0], k.value(it))
+		it.Data, it.Current = bytes.Clone(k.encoded), true
 	}
 	return it.Data
 }
@@ -174,8 +176,7 @@ func (k *leaders) admit(s *sorted.Set, _ struct{}) *sorted.Set {
 		return s
 	}
 	i, _ := slices.BinarySearchFunc(items, it, k.compare)
-	items = slices.Insert(slices.Clip(items), i, k.kept(it))
-	return sorted.Of(slices.Delete(items, min(k.n, len(items)), len(items)))
+	return sorted.Of(sorted.With(items[:min(len(items), k.n-1)], min(i, k.n-1), k.kept(it)))
 }
 
 func (k *leaders) merge(into, from *sorted.Set) *sorted.Set {

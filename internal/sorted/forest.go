@@ -31,9 +31,15 @@ const (
 )
 
 // NewForest opens a forest in one of a store's tables. The site is nil for a query, which
-// only reads. The store is nil for the builder, which does nothing.
+// only reads. The store is nil for the builder, which does nothing. Without compare, items go by Time and then Data.
 func NewForest(site *flow.Site, store *windowstore.Store, table string, compare func(a, b *Item) int) *Forest {
-	f := &Forest{site: site, compare: compare}
+	f := openForest(site, store, table, Codec{Name: "node"})
+	f.compare = compare
+	return f
+}
+
+func openForest(site *flow.Site, store *windowstore.Store, table string, nodes Codec) *Forest {
+	f := &Forest{site: site}
 	if store == nil {
 		return f
 	}
@@ -41,7 +47,7 @@ func NewForest(site *flow.Site, store *windowstore.Store, table string, compare 
 	if site != nil {
 		ctx, f.heavy = site.Context, min(nodeBytes, site.Pool.Limits.ValueBytes/itemsInLimit)
 	}
-	f.nodes, f.lastID = flow.NewUndoable(ctx, windowstore.NewTable[*Set](store, table, Codec{"node"}, false)), store.Number(0)
+	f.nodes, f.lastID = flow.NewUndoable(ctx, windowstore.NewTable[*Set](store, table, nodes, false)), store.Number(0)
 	return f
 }
 
@@ -83,10 +89,35 @@ func (f *Forest) plant(n *Set) int64 {
 
 // find returns where an item is or belongs in a leaf, or else the child that it lies under.
 func (f *Forest) find(n *Set, it *Item) (i int, found bool) {
-	if i, found = slices.BinarySearchFunc(n.items, it, f.compare); found && n.children != nil {
+	if f.compare == nil {
+		i, found = search(n.items, it)
+	} else {
+		i, found = slices.BinarySearchFunc(n.items, it, f.compare)
+	}
+	if found && n.children != nil {
 		i++
 	}
 	return i, found
+}
+
+// search is a binary search by Time and then Data, which calls nothing where times differ.
+func search(items []*Item, it *Item) (from int, found bool) {
+	for to := len(items); from < to; {
+		middle := int(uint(from+to) >> 1)
+		switch held := items[middle]; {
+		case held.Time < it.Time:
+			from = middle + 1
+		case held.Time > it.Time:
+			to = middle
+		case string(held.Data) == string(it.Data):
+			return middle, true
+		case string(held.Data) < string(it.Data):
+			from = middle + 1
+		default:
+			to = middle
+		}
+	}
+	return from, false
 }
 
 // Add takes in a copy of an item. If it has no Times, a set that holds it stays as it is.
@@ -105,7 +136,7 @@ func (f *Forest) Add(s *Set, it *Item) *Set {
 	if left, between, right := f.split(root); right != nil {
 		root = &Set{items: []*Item{between}, children: []int64{f.plant(left), f.plant(right)}}
 	}
-	return &Set{root.items, root.children, s.distinct + added}
+	return &Set{items: root.items, children: root.children, distinct: s.distinct + added, weight: root.weight}
 }
 
 // add returns n itself if that need not change, and how many distinct items it has gained.
@@ -118,7 +149,7 @@ func (f *Forest) add(n *Set, it *Item) (_ *Set, added int64) {
 		kept.Data = bytes.Clone(it.Data)
 		f.site.Store.Charge(itemBytes)
 		f.site.Store.ChargeValue(len(it.Data))
-		return &Set{items: slices.Insert(slices.Clip(n.items), i, &kept)}, 1
+		return &Set{items: With(n.items, i, &kept), weight: n.weigh() + itemBytes + len(kept.Data)}, 1
 	case it.Times == 0:
 		return n, 0
 	default:
@@ -133,7 +164,7 @@ func (f *Forest) add(n *Set, it *Item) (_ *Set, added int64) {
 	if f.put(n.children[i], left); right == nil {
 		return n, added
 	}
-	return &Set{items: slices.Insert(slices.Clip(n.items), i, between), children: slices.Insert(slices.Clip(n.children), i+1, f.plant(right))}, added
+	return &Set{items: With(n.items, i, between), children: With(n.children, i+1, f.plant(right))}, added
 }
 
 func (s *Set) recounted(i int, by int64) *Set {
@@ -143,12 +174,18 @@ func (s *Set) recounted(i int, by int64) *Set {
 	return &Set{items: items}
 }
 
+func (s *Set) weigh() int {
+	if s.weight == 0 {
+		for _, it := range s.items {
+			s.weight += itemBytes + len(it.Data)
+		}
+	}
+	return s.weight
+}
+
 // split halves a heavy node by weight. It returns any other as left.
 func (f *Forest) split(n *Set) (left *Set, between *Item, right *Set) {
-	weight := 0
-	for _, it := range n.items {
-		weight += itemBytes + len(it.Data)
-	}
+	weight := n.weigh()
 	if weight <= f.heavy || len(n.items) < 3 {
 		return n, nil, nil
 	}
@@ -180,7 +217,7 @@ func (f *Forest) Remove(s *Set, it *Item, same func(*Item) bool) (_ *Set, found 
 		root = f.node(id)
 		f.nodes.Delete(nil, f.key(id))
 	}
-	return &Set{root.items, root.children, s.distinct - removed}, found
+	return &Set{items: root.items, children: root.children, distinct: s.distinct - removed}, found
 }
 
 // remove returns nil for a node that it has emptied. Nodes are not joined as they thin out.
@@ -220,6 +257,15 @@ func (f *Forest) remove(n *Set, it *Item, same func(*Item) bool) (_ *Set, remove
 		return n, removed, found
 	}
 	return n, 0, false
+}
+
+// With returns a copy of a slice that has one more element at a place, and no spare room.
+func With[T any](all []T, i int, one T) []T {
+	longer := make([]T, len(all)+1)
+	copy(longer, all[:i])
+	longer[i] = one
+	copy(longer[i+1:], all[i:])
+	return longer
 }
 
 func without[T any](all []T, i int) []T { return slices.Concat(all[:i], all[i+1:]) }

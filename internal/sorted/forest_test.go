@@ -40,7 +40,7 @@ func (f *Forest) list(s *Set) (all []string) {
 func TestASetAgreesWithASortedSliceThroughFailures(t *testing.T) {
 	for seed := range uint64(4) {
 		const limit = 2000
-		r, f := rand.New(rand.NewPCG(seed, 1)), newTestForest(t, limit, byData)
+		r, f := rand.New(rand.NewPCG(seed, 1)), newTestForest(t, limit, [...]func(a, b *Item) int{byData, nil}[seed%2])
 		var sets [2]*Set
 		var want [2][]string
 		for step := range 1500 {
@@ -115,7 +115,8 @@ func TestAChangeComparesLogarithmicallyManyItems(t *testing.T) {
 }
 
 var formats = []formattest.Format{
-	formattest.Of[*Set](Codec{}, &Set{[]*Item{{Time: -1, Times: 2, Data: []byte("a")}}, []int64{3, 4}, 5}, "010a020608"+"01040261"),
+	formattest.Of[*Set](Codec{}, &Set{items: []*Item{{Time: -1, Times: 2, Data: []byte("a")}}, children: []int64{3, 4}, distinct: 5}, "010a020608"+"01040261"),
+	formattest.Of[*Set](Codec{Integers: true}, &Set{integers: []int64{-1}, children: []int64{3, 4}, distinct: 5}, "010a020608"+"010000"),
 }
 
 func TestStoredFormatsKeepTheirBytes(t *testing.T) { formattest.KeepBytes(t, formats) }

@@ -6,6 +6,7 @@ package sorted
 import (
 	"bytes"
 	"encoding/binary"
+	"unsafe"
 
 	"github.com/panestream/panestream/internal/wire"
 )
@@ -23,8 +24,10 @@ type Item struct {
 // A Set is the root of a tree, or another of its nodes. Nil is empty. It is never changed.
 type Set struct {
 	items    []*Item // with children, item i is no greater than any under child i+1, and greater than all before
+	integers []int64 // in place of the items, in a set of Integers
 	children []int64
 	distinct int64 // of a root
+	weight   int   // of the items, or 0 if that has not been worked out
 }
 
 // Of returns a set of some items, which are in order, that needs no Forest.
@@ -52,13 +55,21 @@ func (s *Set) Size() *Set { return &Set{distinct: s.Distinct()} }
 const formatVersion = 1
 
 // Codec stores a node: its version, its number of distinct items, its children and its items.
-type Codec struct{ Name string }
+type Codec struct {
+	Name     string
+	Integers bool // the items are read as a set of Integers has them
+}
 
 // Format implements codec.Codec.
 func (c Codec) Format() string { return c.Name }
 
 // Overhead is the memory that a node's encoding does not show.
-func (Codec) Overhead(s **Set) int { return itemBytes * len((*s).Items()) }
+func (Codec) Overhead(s **Set) int {
+	if *s == nil {
+		return 0
+	}
+	return int(unsafe.Sizeof(**s)) + itemBytes*len((*s).items) + 8*cap((*s).integers)
+}
 
 // Append implements codec.Codec.
 func (Codec) Append(dst []byte, s *Set) ([]byte, error) {
@@ -72,11 +83,14 @@ func (Codec) Append(dst []byte, s *Set) ([]byte, error) {
 	for _, it := range s.items {
 		dst = wire.AppendBytes(binary.AppendVarint(binary.AppendVarint(dst, it.Time), it.Times), it.Data)
 	}
+	for _, n := range s.integers {
+		dst = append(binary.AppendVarint(dst, n), 0, 0)
+	}
 	return dst, nil
 }
 
 // Decode implements codec.Codec.
-func (Codec) Decode(data []byte) (*Set, error) {
+func (c Codec) Decode(data []byte) (*Set, error) {
 	r := wire.Reader{Rest: bytes.Clone(data)}
 	if err := r.Version("a sorted set", formatVersion); err != nil {
 		return nil, err
@@ -86,9 +100,16 @@ func (Codec) Decode(data []byte) (*Set, error) {
 		s.children = append(s.children, r.Int())
 	}
 	for len(r.Rest) > 0 && r.Err() == nil {
-		s.items = append(s.items, &Item{Time: r.Int(), Times: r.Int(), Data: r.Bytes()})
+		switch time, times, data := r.Int(), r.Int(), r.Bytes(); {
+		case !c.Integers:
+			s.items = append(s.items, &Item{Time: time, Times: times, Data: data})
+		case times != 0 || data != nil:
+			return nil, wire.ErrCorrupt
+		default:
+			s.integers = append(s.integers, time)
+		}
 	}
-	if len(s.children) > 0 && len(s.children) != len(s.items)+1 {
+	if len(s.children) > 0 && len(s.children) != len(s.items)+len(s.integers)+1 {
 		return nil, wire.ErrCorrupt
 	}
 	return s, r.Err()
