@@ -71,7 +71,7 @@ func newWorker(e *env, table *taskTable, news *inputNews, index int) *worker {
 		trials: map[string]*trial{}, allowance: newAllowance(e.workerCount, e.SessionTimeout, stateful),
 	}
 	for _, topic := range e.Plan.Globals {
-		w.globals[topic] = e.Disk.Reader(GlobalTable(topic))
+		w.globals[topic] = &recaller{Reader: e.Disk.Reader(GlobalTable(topic))}
 	}
 	w.markedAt = e.Host.Now()
 	return w
