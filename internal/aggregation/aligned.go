@@ -184,7 +184,7 @@ func (a *aligned[A]) receivePartialBeside(m *flow.Meta, records int64, accumulat
 	all := a.gather(m)
 	for i := range all {
 		all[i].acc = a.panes.checked(a.agg.merge(all[i].cell.acc, acc))
-		if all[i].cell.flags&complete != 0 {
+		if a.isHeeded(all[i].cell) {
 			all[i].verdict = a.trigger.Ask(&all[i].cell.needExtra().trigger, m.Time)
 		}
 	}
@@ -193,17 +193,18 @@ func (a *aligned[A]) receivePartialBeside(m *flow.Meta, records int64, accumulat
 	}
 	for i := range all {
 		w, c := all[i].Window, all[i].cell
-		c.acc, c.records = all[i].acc, c.records+records
-		c.flags |= pending
-		if c.flags&complete == 0 {
-			c.flags |= pendingOnTime
-			continue
+		if c.acc, c.records = all[i].acc, c.records+records; a.isHeeded(c) {
+			c.records-- // which count adds again
+			a.panes.count(w, c, m, &all[i].verdict)
+		} else {
+			c.flags |= pending | pendingOnTime
 		}
-		// It comes from a partition that was added after the watermark had passed.
-		a.trigger.Observe(&c.needExtra().trigger, a.site.Now, m.Size, &all[i].verdict)
-		a.panes.consult(m.Key, w, c)
 	}
 }
+
+// isHeeded reports whether a cell's trigger must hear of a partial aggregate. Outside the global window, such a
+// one comes from a partition that was added after the watermark had passed.
+func (a *aligned[A]) isHeeded(c *cell[A]) bool { return c.flags&complete != 0 || a.Kind.Global }
 
 func (a *aligned[A]) advance() bool {
 	// Expiring comes first, so a window that the watermark completes and expires in one

@@ -2,6 +2,7 @@ package aggregation
 
 import (
 	"math"
+	"slices"
 	"unsafe"
 
 	"github.com/panestream/panestream/changelog"
@@ -40,7 +41,7 @@ type NewCombiner[V any] func(*flow.Site, WritePartial) Combiner[V]
 // Combiner returns what the step offers to a repartition in front of it, or nil.
 // Accumulators must be flat, so that a partial one is never too large to write.
 func (w Window[V, R]) Combiner(step string, f *Fold) any {
-	if !w.Windows.slices(f) || !f.Commutative || !f.flat {
+	if !w.Windows.slices(f) && !w.Windows.goesByClock(f) || !f.Commutative || !f.flat {
 		return nil
 	}
 	return NewCombiner[V](func(site *flow.Site, write WritePartial) Combiner[V] {
@@ -50,18 +51,30 @@ func (w Window[V, R]) Combiner(step string, f *Fold) any {
 }
 
 func newCombiner[A any](kind triggering.Kind, step string, site *flow.Site, agg *accumulators[A], write WritePartial) *combiner[A] {
-	return &combiner[A]{
-		agg: agg, step: step, site: site, write: write, slicer: newSlicer(kind),
-		account: budget.Account{Pool: site.Pool},
+	c := &combiner[A]{agg: agg, step: step, site: site, write: write, slicer: newSlicer(kind), account: budget.Account{Pool: site.Pool}}
+	if c.awaited = kind.Global; kind.Global {
+		c.slicer = slicer{width: globalSlice}
 	}
+	return c
+}
+
+// globalSlice bounds how far a partial's time is from its records', by which an empty global window lapses.
+const globalSlice = 60_000
+
+// goesByClock reports of the global window that neither the number of records nor their times decide what it emits, or when.
+func (w Windows) goesByClock(agg *Fold) bool {
+	p := w.Policy
+	return p.Kind.Global && p.TTL == 0 && agg.Merges && !w.Signed && !w.Signalled &&
+		!slices.ContainsFunc(p.Trigger.Leaves(), (*triggering.Node).HeedsEachRecord)
 }
 
 type combiner[A any] struct {
-	agg    *accumulators[A]
-	step   string
-	site   *flow.Site
-	write  WritePartial
-	slicer slicer
+	agg     *accumulators[A]
+	step    string
+	site    *flow.Site
+	write   WritePartial
+	slicer  slicer
+	awaited bool // by a trigger, so partials are as pressing as records
 
 	partials *windowstore.Table[partial[A]] // by slice and key, or nil
 	all      *windowstore.Sweep[partial[A]]
@@ -98,14 +111,16 @@ func (c *combiner[A]) Add(key []byte, m *flow.Meta) bool {
 	if created {
 		c.count++
 		c.account.Add(int64(len(key)+partialOverhead+c.agg.boxBytes) + int64(unsafe.Sizeof(p.acc)))
-		c.site.Unsealed = true
+		c.site.Unsealed, c.site.Due = true, c.site.Due || c.awaited
 	}
 	if p.records == 0 {
 		c.site.Describe(c.site.Topic) // so that flush, at the commit, need not wait for it
 		p.time, p.acc = m.Time, c.agg.zero()
 	}
 	c.agg.add(&p.acc, false)
-	p.records++
+	if p.records++; c.awaited {
+		p.time = max(p.time, m.Time)
+	}
 	return true
 }
 

@@ -29,12 +29,20 @@ func newGlobal[A any](p *panes[A]) *global[A] {
 	if p.TTL == 0 && p.Mode == triggering.Discarding {
 		g.ttl, p.onSettled = emptyLife, g.watch
 	}
+	if p.agg.Merges {
+		p.site.Partials[p.site.Name] = func(m *flow.Meta, records int64, accumulator []byte) {
+			g.take(m, func(m *flow.Meta) { g.aligned.receivePartial(m, records, accumulator) })
+		}
+	}
 	return g
 }
 
-func (g *global[A]) receive(m *flow.Meta) {
+func (g *global[A]) receive(m *flow.Meta) { g.take(m, g.aligned.receive) }
+
+// take has a record or a partial aggregate added to its key's window.
+func (g *global[A]) take(m *flow.Meta, add func(*flow.Meta)) {
 	if g.ttl == 0 {
-		g.aligned.receive(m)
+		add(m)
 		return
 	}
 	time := m.Time
@@ -45,7 +53,7 @@ func (g *global[A]) receive(m *flow.Meta) {
 	if m.Key != nil {
 		g.lapse(m.Key, time)
 	}
-	if g.aligned.receive(m); m.Key == nil || len(m.Key) > g.site.Pool.Limits.KeyBytes {
+	if add(m); m.Key == nil || len(m.Key) > g.site.Pool.Limits.KeyBytes {
 		return
 	}
 	c := g.aligned.cell(m.Key, allTime)

@@ -187,7 +187,7 @@ func (s *scanner) skip() (ok bool) {
 	case '[':
 		return s.list('[', ']', s.skip)
 	case '{':
-		return s.list('{', '}', func() bool { return s.peek() == '"' && s.skipText() && s.take(':') && s.skip() })
+		return s.skipObject()
 	case 't', 'f', 'n':
 		return s.word("true") || s.word("false") || s.word("null")
 	}
@@ -197,6 +197,25 @@ func (s *scanner) skip() (ok bool) {
 	}
 	_, ok = s.number()
 	return ok
+}
+
+func (s *scanner) skipObject() bool {
+	if s.depth++; s.depth > maxDepth || !s.take('{') {
+		return false
+	}
+	data := s.data
+	for more := s.peek() != '}'; more; more = s.comma() {
+		if to := plainUntil(data, s.at+1); to+1 < len(data) && data[s.at] == '"' && data[to] == '"' && data[to+1] == ':' {
+			s.at = to + 2
+		} else if _, ok := s.key(); !ok {
+			return false
+		}
+		if !s.skip() {
+			return false
+		}
+	}
+	s.depth--
+	return s.take('}')
 }
 
 // skipText passes over the string whose quote comes next. What encoding/json would only replace is no fault here.

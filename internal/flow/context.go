@@ -36,8 +36,8 @@ type Context struct {
 	Unsealed bool
 	// Marks collects the watermarks that Seal sends downstream.
 	Marks []OutgoingMark
-	// MarkDue says that one of them has passed a beat. Thrifty asks Seal to send no other.
-	MarkDue, Thrifty bool
+	// Due says that Seal has something that a later stage waits for, such as a mark that has passed a beat. Thrifty asks it to send no other mark.
+	Due, Thrifty bool
 	// Partials has, by step name, the receivers of partial aggregates.
 	Partials map[string]func(m *Meta, records int64, accumulator []byte)
 	// Tables has, by step name, the rows that later steps read.

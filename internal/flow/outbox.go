@@ -10,19 +10,21 @@ import (
 	"github.com/panestream/panestream/internal/wire"
 )
 
-// An Outbox holds a task's outputs until it commits. The panes of one window
-// differ only in partition, key and value, so the rest, their setting, is stored
+// An Outbox holds a task's outputs until it commits. Most differ from the one before
+// only in partition, timestamp, key and value, so the rest, their setting, is stored
 // once for a run of them.
 type Outbox struct {
 	Account   budget.Account
 	Admission Admission // may be nil
+	Spares    *Spares   // may be nil
 
 	chunks           [][]byte
 	size             int64
 	setting, scratch []byte
 	// The last record's writer and its wire.Output.Run.
-	writer *wire.Output
-	run    uint64
+	writer    *wire.Output
+	run       uint64
+	timestamp int64
 }
 
 // An Admission knows more than Describe of what a topic takes. A record's key is out.Key and then suffix.
@@ -87,7 +89,7 @@ func (o *Outbox) newSetting(out *wire.Output, suffix []byte) []byte {
 	}
 	o.writer, o.run = out, out.Run
 	setting := wire.AppendString(append(o.scratch[:0], settingEntry), out.Topic)
-	setting = wire.AppendBytes(binary.AppendVarint(setting, out.Timestamp), suffix)
+	setting = wire.AppendBytes(setting, suffix)
 	setting = binary.AppendUvarint(setting, uint64(len(out.Headers)))
 	for _, h := range out.Headers {
 		setting = wire.AppendBytes(wire.AppendString(setting, h.Key), h.Value)
@@ -101,12 +103,16 @@ func (o *Outbox) newSetting(out *wire.Output, suffix []byte) []byte {
 
 func (o *Outbox) add(out *wire.Output, partition int32, suffix []byte) Handle {
 	setting := o.newSetting(out, suffix)
-	chunk := o.reserve(len(setting) + len(out.Key) + len(out.Value) + 1 + 3*binary.MaxVarintLen32)
-	before := len(*chunk)
-	*chunk = binary.AppendUvarint(append(append(*chunk, setting...), recordEntry), uint64(partition))
-	*chunk = wire.AppendBytes(wire.AppendBytes(*chunk, out.Key), out.Value)
-	o.size += int64(len(*chunk) - before)
-	return Handle{&(*chunk)[before+len(setting)]}
+	chunk := o.reserve(len(setting) + len(out.Key) + len(out.Value) + 1 + 3*binary.MaxVarintLen32 + binary.MaxVarintLen64)
+	entry := (*chunk)[len(*chunk):]
+	if setting != nil {
+		entry = append(entry, setting...)
+	}
+	entry = binary.AppendVarint(binary.AppendUvarint(append(entry, recordEntry), uint64(partition)), out.Timestamp-o.timestamp)
+	entry = wire.AppendBytes(wire.AppendBytes(entry, out.Key), out.Value)
+	*chunk = (*chunk)[:len(*chunk)+len(entry)]
+	o.size, o.timestamp = o.size+int64(len(entry)), out.Timestamp
+	return Handle{&entry[len(setting)]}
 }
 
 // reserve returns a chunk with room for n bytes. Chunks start small, since most
@@ -115,7 +121,7 @@ func (o *Outbox) reserve(n int) *[]byte {
 	if last := len(o.chunks) - 1; last >= 0 && cap(o.chunks[last])-len(o.chunks[last]) >= n {
 		return &o.chunks[last]
 	}
-	chunk := make([]byte, 0, max(n, 1<<(10+min(len(o.chunks), 8))))
+	chunk := o.Spares.take(max(n, min(1<<(10+min(len(o.chunks), 10)), fullChunk)))
 	o.chunks = append(o.chunks, chunk)
 	o.Account.Add(int64(cap(chunk)))
 	return &o.chunks[len(o.chunks)-1]
@@ -124,9 +130,9 @@ func (o *Outbox) reserve(n int) *[]byte {
 // Empty reports whether there is nothing to write.
 func (o *Outbox) Empty() bool { return o.size == 0 }
 
-// Drain passes on every record in order, and empties the outbox.
+// Drain passes on every record in order, and empties the outbox. Their values last until [Spares.Reclaim].
 func (o *Outbox) Drain(emit func(*wire.Output)) {
-	var out wire.Output
+	out := wire.Output{Lasting: true}
 	var suffix, key []byte
 	names := map[string]string{}
 	// name returns b as a string, which is most often the one that stood in its place.
@@ -146,7 +152,7 @@ func (o *Outbox) Drain(emit func(*wire.Output)) {
 		for r := (wire.Reader{Rest: chunk}); len(r.Rest) > 0; {
 			kind := r.Byte()
 			if kind == settingEntry {
-				out.Topic, out.Timestamp, suffix = name(out.Topic, r.Bytes()), r.Int(), r.Bytes()
+				out.Topic, suffix = name(out.Topic, r.Bytes()), r.Bytes()
 				count := r.Count()
 				headers = append(headers, make([]wire.Header, max(0, count-len(headers)))...)
 				for h := range count {
@@ -155,7 +161,7 @@ func (o *Outbox) Drain(emit func(*wire.Output)) {
 				out.Headers = headers[:count]
 				continue
 			}
-			out.Partition, out.Key, out.Value = int32(r.Uint()), r.Bytes(), r.Bytes()
+			out.Partition, out.Timestamp, out.Key, out.Value = int32(r.Uint()), out.Timestamp+r.Int(), r.Bytes(), r.Bytes()
 			if len(suffix) > 0 {
 				key = append(append(key[:0], out.Key...), suffix...)
 				out.Key = key
@@ -164,8 +170,9 @@ func (o *Outbox) Drain(emit func(*wire.Output)) {
 				emit(&out)
 			}
 		}
+		o.Spares.lend(chunk, o.Account.Pool)
 		o.chunks[i] = nil
 	}
-	o.chunks, o.size, o.setting, o.writer = o.chunks[:0], 0, o.setting[:0], nil
+	o.chunks, o.size, o.setting, o.writer, o.timestamp = o.chunks[:0], 0, o.setting[:0], nil, 0
 	o.Account.Close()
 }

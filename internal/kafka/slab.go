@@ -31,9 +31,12 @@ type recordSlab struct {
 
 func (s *recordSlab) add(out *wire.Output) *kgo.Record {
 	r := &s.records.take(1, slabRecords)[0]
-	*r = kgo.Record{
-		Topic: out.Topic, Partition: out.Partition, Key: s.copy(out.Key), Value: s.copy(out.Value),
-		Timestamp: time.UnixMilli(out.Timestamp), // never the zero Time, which would become now
+	r.Topic, r.Partition, r.Key, r.Value = out.Topic, out.Partition, s.copy(out.Key), out.Value
+	r.Timestamp = time.UnixMilli(out.Timestamp) // never the zero Time, which would become now
+	if out.Lasting {
+		s.size += len(out.Value)
+	} else {
+		r.Value = s.copy(out.Value)
 	}
 	if len(out.Headers) > 0 {
 		r.Headers = s.headers.take(len(out.Headers), slabRecords)
@@ -64,7 +67,7 @@ func (s *recordSlab) copy(b []byte) []byte {
 }
 
 func (s *recordSlab) reset() {
-	s.records.reset()
+	s.records.clear() // or they would keep lasting values alive
 	s.headers.reset()
 	s.bytes.reset()
 	s.size, s.lastLogged = 0, s.lastLogged[:0]
@@ -91,3 +94,14 @@ func (p *pool[T]) take(n, blockSize int) []T {
 }
 
 func (p *pool[T]) reset() { p.block, p.used = 0, 0 }
+
+// clear is reset that also zeroes what was handed out.
+func (p *pool[T]) clear() {
+	for _, block := range p.blocks[:p.block] {
+		clear(block)
+	}
+	if p.used > 0 {
+		clear(p.blocks[p.block][:p.used])
+	}
+	p.reset()
+}

@@ -104,7 +104,7 @@ func TestEveryKindOfStepIsDrawn(t *testing.T) {
 		}
 	}
 	const kinds = "From,PartitionedByKey,WithEventTime,Map,TryMap,FlatMap,Filter,Branch,Merge,Peek,ForEach,Retime,Rekey,Repartition,AllKeys,Call," +
-		"Fixed,Sliding,Sessions,CountWindow,Global,Retracting,AfterCount,OnMatch,Sum,Count,Min,Max,Mean,Fold,Reduce,Accumulate,WholeWindow,Cogroup," +
+		"Fixed,Sliding,Sessions,CountWindow,Global,Retracting,AfterCount,Every,OnMatch,Sum,Count,Min,Max,Mean,Fold,Reduce,Accumulate,WholeWindow,Cogroup," +
 		"MinBy,MaxBy,CountDistinct,Combine,Cumulating,EmitEmpty,AtMost,Rolling,PrecedingRecords,Rank,RankTable," +
 		"FromTable,ToTable,InLogOrder,TTL,AggregateTable,FilterTable,MapTable,Regroup,Updates,Changes," +
 		"Join,LeftJoin,OuterJoin,Within,WhileAlive,SameWindow,JoinTables,LeftJoinTables,OuterJoinTables,JoinByForeignKey,LeftJoinByForeignKey," +

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/window"
@@ -106,7 +107,7 @@ func drawWindow(s *scenario) {
 	// The step's failures are either its trigger's or its aggregator's.
 	early := oneOf(s, "", "", "AfterCount", "OnMatch")
 	if global && early == "" {
-		early = "AfterCount"
+		early = "Every" // which lets a repartition add up ahead of it
 	}
 	trigger := *f
 	if early == "OnMatch" {
@@ -143,6 +144,8 @@ func drawWindow(s *scenario) {
 		switch early {
 		case "AfterCount":
 			options = append(options, window.When(window.AtWatermark().Early(window.AfterCount(count))))
+		case "Every":
+			options = append(options, window.When(window.AtWatermark().Early(window.Every(time.Second))))
 		case "OnMatch":
 			options = append(options, window.When(window.AtWatermark().Early(window.OnMatch(func(v int64) bool { return trigger.test(r)("", v) }))))
 		}

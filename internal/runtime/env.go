@@ -51,8 +51,11 @@ func (e *env) transactionalID(worker int) string {
 func (e *env) producerSpec(worker int) cluster.ProducerSpec {
 	return cluster.ProducerSpec{
 		ID:            e.transactionalID(worker),
-		BufferBytes:   int(e.Memory.Produce) / e.workerCount,
+		BufferBytes:   min(int(e.Memory.Produce)/e.workerCount, mostBuffered),
 		MaxBatchBytes: e.catalog.maxBatchBytes,
 		Oversized:     e.catalog.oversized(),
 	}
 }
+
+// mostBuffered is what a producer gathers at most before it sends. More saves few waits, and costs CPU to keep.
+const mostBuffered = 8 << 20

@@ -147,6 +147,16 @@ func TestWatermarksCrossWhenTheyCanFireSomething(t *testing.T) {
 	}
 }
 
+func TestPartialSumsForATriggerOnTheClockCrossAtEachCommit(t *testing.T) {
+	l := (&live{busy: 4, instances: 1, gathering: runtime.DefaultGathering, build: func(w *world, s numberStream) {
+		all := topology.Window(topology.Rekey(s, "groups", groupOf, codec.String, numbers), window.Global(), window.When(window.Every(time.Second)))
+		topology.Aggregate(all, "sums", topology.Sum(func(n int64) int64 { return n })).To(w.sink("sums"))
+	}}).run(t)
+	if crossed, sent := l.records("app-groups-repartition"), l.records(inputTopic); l.results < 3*120 || l.lag > 250 || crossed > sent*3/4 {
+		t.Errorf("%d results and a lag of %d ms, with %d of %d records crossing; want three a second, 250 ms and at most three quarters", l.results, l.lag, crossed, sent)
+	}
+}
+
 func TestRecordsCrossAtOnceWithoutTheirWatermarks(t *testing.T) {
 	l := (&live{busy: 4, instances: 1, gathering: runtime.DefaultGathering, build: func(w *world, s numberStream) {
 		groups := topology.Rekey(s, "groups", groupOf, codec.String, numbers)

@@ -59,6 +59,7 @@ func (s *Set) PrepareShares(now int64, share func(*Task) Share) *Commit {
 // the changelog records, of which each task has at least one. Call it once.
 // After an error nothing that it passed on may commit. Only ErrRedo is not final.
 func (c *Commit) Write(emit func(*wire.Output)) error {
+	c.set.chunks.Forget() // those of a commit that was never done
 	err := fault.Catch(func() {
 		var marks []sentMark
 		for _, t := range c.Tasks {
@@ -68,7 +69,7 @@ func (c *Commit) Write(emit func(*wire.Output)) error {
 			for _, m := range t.ctx.Marks {
 				marks = append(marks, sentMark{m, t.partition})
 			}
-			t.ctx.Marks, t.ctx.MarkDue = t.ctx.Marks[:0], false
+			t.ctx.Marks, t.ctx.Due = t.ctx.Marks[:0], false
 		}
 		c.writeMarks(marks, emit)
 		for _, t := range c.Tasks {
@@ -153,6 +154,7 @@ func (c *Commit) Done() Counts {
 		c.counts.take(t)
 		t.committed()
 	}
+	c.set.chunks.Reclaim()
 	clear(c.set.topics)
 	c.set.lastTopic = describedTopic{}
 	if err := fault.Catch(c.set.evict); err != nil {

@@ -126,6 +126,6 @@ func (t *Task) newContext(now int64) *flow.Context {
 	if cfg.Between != nil {
 		ctx.From, ctx.To = cfg.Between.From, cfg.Between.To
 	}
-	ctx.Outbox.Account.Pool, ctx.Outbox.Admission = ctx.Pool, t
+	ctx.Outbox.Account.Pool, ctx.Outbox.Admission, ctx.Outbox.Spares = ctx.Pool, t, &t.set.chunks
 	return ctx
 }

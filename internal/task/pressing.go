@@ -25,7 +25,7 @@ const (
 // Idle partitions follow the watermarks that others commit. Unless the plan knows
 // which of those matter, they count only if some partition is known to be idle.
 func (t *Task) Pressing(someIdle bool) bool {
-	if t.news || t.ctx.MarkDue || !t.ctx.Outbox.Empty() || len(t.ctx.Findings) > 0 || len(t.rejected) > 0 || t.stage.Awaited || t.stage.Acts {
+	if t.news || t.ctx.Due || !t.ctx.Outbox.Empty() || len(t.ctx.Findings) > 0 || len(t.rejected) > 0 || t.stage.Awaited || t.stage.Acts {
 		return true
 	}
 	beats := t.set.cfg.Plan.Beats

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/panestream/panestream/internal/budget"
+	"github.com/panestream/panestream/internal/flow"
 )
 
 // A Set is the tasks of one worker, which share memory and commit together. It
@@ -18,6 +19,7 @@ type Set struct {
 	choosy    bool // one of them has ever had a rule beside its size
 	allowance int64
 	spare     *runner
+	chunks    flow.Spares
 
 	suspects map[suspect]struct{} // they outlast their tasks
 }

@@ -34,7 +34,7 @@ func (a *announcer) advance(in []int64) (int64, bool) {
 		a.site.Must(func() { a.mark.Partitions, _ = a.site.Describe(a.mark.Topic) })
 	}
 	a.mark.Watermark, a.owed, a.site.Unsealed = watermark, true, true
-	a.site.MarkDue = a.site.MarkDue || watermark >= a.beat
+	a.site.Due = a.site.Due || watermark >= a.beat
 	return watermark, true
 }
 

@@ -92,6 +92,9 @@ func (w *repartitionWriter[V]) writePartial(step string, key []byte, time, recor
 func (w *repartitionWriter[V]) write(key []byte, headers []wire.Header) {
 	out := &w.out
 	out.Partition, out.Key, out.Headers, out.Timestamp = -1, key, headers, w.site.Now
+	if out.Run = 1; len(headers) > 0 {
+		out.Run = 0
+	}
 	out.Value = w.envelope.Append(out.Value[:0])
 	if !w.Broadcast {
 		w.site.Write(out, nil)

@@ -76,7 +76,7 @@ type sinkWriter[V any] struct {
 	text    []byte
 	suffix  []byte
 	headers []wire.Header
-	run     uint64 // rises when those or the timestamp change
+	run     uint64 // rises when those change
 
 	key        []byte
 	out        wire.Output
@@ -84,6 +84,9 @@ type sinkWriter[V any] struct {
 }
 
 func (w *sinkWriter[V]) receive(m *flow.Meta, value V) {
+	if !w.Link { // only a link shows the time
+		w.tags.Time = m.Time
+	}
 	if m.Tags != w.tags || w.text == nil {
 		w.retag(m.Tags)
 	}
@@ -102,13 +105,8 @@ func (w *sinkWriter[V]) receive(m *flow.Meta, value V) {
 		w.key = w.Key(w.key[:0], m, out.Topic)
 		out.Key = w.key
 	}
-	timestamp := max(0, min(m.Time, w.site.Now))
-	if w.ClockStamp {
-		timestamp = w.site.Now
-	}
-	if timestamp != out.Timestamp {
-		out.Timestamp = timestamp
-		w.run++
+	if out.Timestamp = max(0, min(m.Time, w.site.Now)); w.ClockStamp {
+		out.Timestamp = w.site.Now
 	}
 	if out.Run = w.run; w.Route != nil || len(m.Headers) > 0 || m.Retraction {
 		out.Run = 0

@@ -59,7 +59,7 @@ func (m *Machine) compile(n *Node) *step {
 			m.marks |= s.leaves
 		}
 		m.counts = m.counts || n.Op != Watermark && n.Op != Never
-		m.heedsEach = m.heedsEach || n.Op != Watermark && n.Op != Never && n.Op != Delay && n.Op != Period
+		m.heedsEach = m.heedsEach || n.HeedsEachRecord()
 		m.asks = m.asks || n.Op == Match || n.Op == Pattern
 	}
 	for _, child := range n.Children {
@@ -82,7 +82,12 @@ func (m *Machine) Asks() bool { return m.asks }
 // HeedsEachRecord reports whether a record can matter to the trigger although it is not the first since a firing.
 func (m *Machine) HeedsEachRecord() bool { return m.heedsEach }
 
-// Ask calls those functions, which may fail. It changes nothing, and the state may be nil.
+// HeedsEachRecord reports the same of a leaf.
+func (n *Node) HeedsEachRecord() bool {
+	return n.Op != Watermark && n.Op != Never && n.Op != Delay && n.Op != Period
+}
+
+// Ask calls the user's functions, which may fail. It changes nothing, and the state may be nil.
 func (m *Machine) Ask(s *State, time int64) (v Verdict) {
 	for i, leaf := range m.leaves {
 		if leaf.Op != Match && leaf.Op != Pattern {

@@ -46,8 +46,10 @@ type Output struct {
 	Headers    []Header
 	Timestamp  int64
 	Changelog  bool // once committed, it must be copied to the partition's replica
-	// Run, unless it is 0, says that the records written from this Output under the same number differ only in partition, key and value.
+	// Run, unless it is 0, says that the records written from this Output under the same number differ only in partition, timestamp, key and value.
 	Run uint64
+	// Lasting says that Value is not reused until the commit has succeeded.
+	Lasting bool
 }
 
 // A Partition names one partition of a topic.
