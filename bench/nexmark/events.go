@@ -3,8 +3,6 @@ package nexmark
 
 import (
 	"time"
-
-	"github.com/panestream/panestream/codec"
 )
 
 // A Person sells and bids. Times are Unix milliseconds.
@@ -68,5 +66,3 @@ const (
 	// LongestAuction is how long q6 waits for an auction to close.
 	LongestAuction = time.Minute
 )
-
-var eventCodec = codec.JSON[Event]()

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/panestream/panestream/codec"
 	"github.com/panestream/panestream/topology"
 	"github.com/panestream/panestream/window"
 )
@@ -18,8 +17,8 @@ func together(_ int64, l, r Event) Event {
 	return Event{cmp.Or(l.Person, r.Person), cmp.Or(l.Auction, r.Auction), cmp.Or(l.Bid, r.Bid)}
 }
 
-func (j job) inCategory10() events {
-	return where(j.auctions(), func(e Event) bool { return e.Auction.Category == 10 })
+func inCategory10(in events) events {
+	return where(auctions(in), func(e Event) bool { return e.Auction.Category == 10 })
 }
 
 // trim keeps events as events, but with only the columns that a query needs.
@@ -35,27 +34,19 @@ func idAndSeller(e Event) Event {
 	return Event{Auction: &Auction{ID: e.Auction.ID, Seller: e.Auction.Seller}}
 }
 
-func withoutChannel(e Event) Event {
-	bid := *e.Bid
-	bid.Channel, bid.URL = "", ""
-	return Event{Bid: &bid}
-}
-
 // localItems is q3: who sells in one category, in three states.
 func localItems(j job) {
-	local := where(j.people(), func(e Event) bool { return e.Person.State == "OR" || e.Person.State == "ID" || e.Person.State == "CA" })
-	sold := topology.Join(keyBy(trim(j.inCategory10(), idAndSeller), "auctions", seller), keyBy(trim(local, nameAndPlace), "people", personID),
+	in := read(j, allButBids)
+	local := where(people(in), func(e Event) bool { return e.Person.State == "OR" || e.Person.State == "ID" || e.Person.State == "CA" })
+	sold := topology.Join(keyBy(trim(inCategory10(in), idAndSeller), "auctions", seller), keyBy(trim(local, nameAndPlace), "people", personID),
 		"sold", always, together)
 	j.write(sold, rowsOf[localRow](), func(e Event) any { return localRow{e.Person.Name, e.Person.City, e.Person.State, e.Auction.ID} })
 }
 
 // validOffers are the bids that were made while their auction was open, keyed by it.
 func (j job) validOffers() offers {
-	auctions := narrow(j.auctions(), func(e Event) offer {
-		return offer{Auction: e.Auction.ID, At: e.Auction.At, Expires: e.Auction.Expires, Seller: e.Auction.Seller, Category: e.Auction.Category}
-	})
-	bids := narrow(j.bids(), func(e Event) offer { return offer{Auction: e.Bid.Auction, Price: e.Bid.Price, At: e.Bid.At} })
-	return topology.Join(keyOffers(auctions, "auctions", offer.auction), keyOffers(bids, "bids", offer.auction), "offers",
+	in := j.figures()
+	return topology.Join(keyOffers(auctionOffers(in), "auctions", offer.auction), keyOffers(bidOffers(in), "bids", offer.auction), "offers",
 		topology.Within(0, LongestAuction, offerCodec, offerCodec), func(_ int64, auction, bid offer) offer {
 			auction.Price, auction.At = bid.Price, bid.At
 			return auction
@@ -71,10 +62,10 @@ func byBid(a, b Event) int {
 
 // categoryPrices is q4: the mean winning price in each category.
 func categoryPrices(j job) {
-	winners := topology.AggregateTable(j.validOffers(), "winners", offerCodec, topology.MaxBy(offerCodec, byOffer), offerCodec)
-	means := topology.Regroup(winners, "means", func(_ int64, o offer) int64 { return o.Category }, codec.Int64, topology.Mean(offer.price), codec.Float64)
-	rows := rowsOf[meanRow]()
-	topology.MapTable(means, rows, func(category int64, mean float64) any { return meanRow{category, int64(mean)} }).To(j.results(rows))
+	bids := topology.Window(j.validOffers(), window.Global(), window.When(window.Every(time.Second)), window.Retracting)
+	winners := keyOffers(topology.Aggregate(bids, "winners", topology.MaxBy(offerCodec, byOffer)), "categories", func(o offer) int64 { return o.Category })
+	means := topology.Aggregate(eachSecond(winners), "means", topology.Mean(offer.price))
+	topology.Map(means, func(category int64, mean float64) any { return meanRow{category, int64(mean)} }).To(j.results(rowsOf[meanRow]()), topology.BareKeys())
 }
 
 // sellerPrices is q6: for each sale, the mean price of that and the seller's ten before it, in the order of the winning bids.
@@ -90,7 +81,8 @@ func sellerPrices(j job) {
 
 // winningBids is q9.
 func winningBids(j job) {
-	during := topology.Join(keyBy(j.auctions(), "auctions", auctionID), keyBy(trim(j.bids(), withoutChannel), "bids", bidAuction), "offers",
+	in := read(j, auctionsAndBids)
+	during := topology.Join(keyBy(auctions(in), "auctions", auctionID), keyBy(bids(in), "bids", bidAuction), "offers",
 		topology.Within(0, LongestAuction, eventCodec, eventCodec), together)
 	valid := where(during, func(e Event) bool { return e.Bid.At <= e.Auction.Expires })
 	winners := topology.Aggregate(eachSecond(valid), "winners", topology.MaxBy(eventCodec, byBid))
@@ -99,15 +91,17 @@ func winningBids(j job) {
 
 // bidsWithAuctions is q20: the bids in one category, with their auctions.
 func bidsWithAuctions(j job) {
-	joined := topology.Join(keyBy(j.inCategory10(), "auctions", auctionID), keyBy(j.bids(), "bids", bidAuction), "offers", always, together)
+	in := read(j, everyColumn)
+	joined := topology.Join(keyBy(inCategory10(in), "auctions", auctionID), keyBy(bids(in), "bids", bidAuction), "offers", always, together)
 	j.write(joined, rowsOf[expandedRow](), func(e Event) any { return expandedRow{e.Bid.whole(), e.Auction.lot()} })
 }
 
 // biddersWhoSell is q23: each bid with its bidder, and each auction that the bidder has opened.
 // People and auctions are joined first, so that each bid is stored once.
 func biddersWhoSell(j job) {
-	sellers := topology.Join(keyBy(j.people(), "people", personID), keyBy(j.auctions(), "auctions", seller), "sellers", always, together)
-	trades := topology.Join(sellers, keyBy(j.bids(), "bids", bidder), "trades", always, together)
+	in := read(j, everyColumn)
+	sellers := topology.Join(keyBy(people(in), "people", personID), keyBy(auctions(in), "auctions", seller), "sellers", always, together)
+	trades := topology.Join(sellers, keyBy(bids(in), "bids", bidder), "trades", always, together)
 	j.write(trades, rowsOf[tradeRow](), func(e Event) any {
 		b, p := e.Bid, e.Person
 		return tradeRow{b.Bidder, b.Price, b.Channel, b.URL, b.Extra, p.ID, p.Name, p.Email, p.Card, p.City, p.State, p.Extra, e.Auction.lot()}

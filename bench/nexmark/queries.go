@@ -2,6 +2,7 @@ package nexmark
 
 import (
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/panestream/panestream/codec"
@@ -26,7 +27,7 @@ const SideRows = 10_000
 func SideValue(key int64) string { return "row " + strconv.FormatInt(key, 10) }
 
 func (t Topics) events() topology.Topic[int64, Event] {
-	return topology.NewTopic(t.Events, codec.Int64, eventCodec)
+	return topology.NewTopic(t.Events, codec.Int64, everyColumn)
 }
 
 func (t Topics) side() topology.Topic[int64, string] {
@@ -41,9 +42,7 @@ type Query struct {
 }
 
 // Declare adds the query to a topology.
-func (q Query) Declare(b *topology.Builder, t Topics) {
-	q.declare(job{b, t, topology.From(b, t.events(), watermark.Bounded(Disorder))})
-}
+func (q Query) Declare(b *topology.Builder, t Topics) { q.declare(job{b, t}) }
 
 // Queries has each query at its number.
 var Queries = [...]Query{
@@ -61,30 +60,37 @@ type (
 	offers = topology.Stream[int64, offer]
 )
 
-// An offer is the few columns that some queries need of a bid, its auction, or both.
-type offer struct {
-	Auction  int64  `json:"a,omitempty"`
-	Bidder   int64  `json:"b,omitempty"`
-	Price    int64  `json:"p,omitempty"`
-	At       int64  `json:"t,omitempty"`
-	Expires  int64  `json:"e,omitempty"`
-	Seller   int64  `json:"s,omitempty"`
-	Category int64  `json:"c,omitempty"`
-	Channel  string `json:"n,omitempty"`
-}
-
-var offerCodec = codec.JSON[offer]()
-
 // A job is a query while it is declared.
 type job struct {
 	builder *topology.Builder
 	topics  Topics
-	in      events
 }
 
-func (j job) people() events   { return where(j.in, func(e Event) bool { return e.Person != nil }) }
-func (j job) auctions() events { return where(j.in, func(e Event) bool { return e.Auction != nil }) }
-func (j job) bids() events     { return where(j.in, func(e Event) bool { return e.Bid != nil }) }
+func read[V any](j job, columns codec.Codec[V]) topology.Stream[int64, V] {
+	return topology.From(j.builder, topology.NewTopic(j.topics.Events, codec.Int64, columns), watermark.Bounded(Disorder))
+}
+
+func people(in events) events {
+	return in.Filter(func(_ int64, e Event) bool { return e.Person != nil })
+}
+func auctions(in events) events {
+	return in.Filter(func(_ int64, e Event) bool { return e.Auction != nil })
+}
+func bids(in events) events { return in.Filter(func(_ int64, e Event) bool { return e.Bid != nil }) }
+
+func (j job) figures() topology.Stream[int64, figures] { return read(j, codec.JSON[figures]()) }
+
+func bidOffers(in topology.Stream[int64, figures]) offers {
+	return topology.Map(in.Filter(func(_ int64, e figures) bool { return e.Bid.At != 0 }), func(_ int64, e figures) offer {
+		return offer{Auction: e.Bid.Auction, Bidder: e.Bid.Bidder, Price: e.Bid.Price, At: e.Bid.At}
+	})
+}
+
+func auctionOffers(in topology.Stream[int64, figures]) offers {
+	return topology.Map(in.Filter(func(_ int64, e figures) bool { return e.Auction.At != 0 }), func(_ int64, e figures) offer {
+		return offer{Auction: e.Auction.ID, At: e.Auction.At, Expires: e.Auction.Expires, Seller: e.Auction.Seller, Category: e.Auction.Category}
+	})
+}
 
 func where(in events, keep func(Event) bool) events {
 	return in.Filter(func(_ int64, e Event) bool { return keep(e) })
@@ -113,9 +119,21 @@ func seller(e Event) int64     { return e.Auction.Seller }
 func bidAuction(e Event) int64 { return e.Bid.Auction }
 func bidder(e Event) int64     { return e.Bid.Bidder }
 
-func day(at int64) string { return time.UnixMilli(at).UTC().Format(time.DateOnly) }
+func day(at int64) string {
+	day, _ := dayAndMinute(at)
+	return day
+}
 
-func minute(at int64) string { return time.UnixMilli(at).UTC().Format("15:04") }
+func minute(at int64) string {
+	_, minute := dayAndMinute(at)
+	return minute
+}
+
+// dayAndMinute cuts up the one layout that package time writes quickly.
+func dayAndMinute(at int64) (day, minute string) {
+	day, clock, _ := strings.Cut(time.UnixMilli(at).UTC().Format(time.RFC3339), "T")
+	return day, clock[:len("15:04")]
+}
 
 // rowsOf encodes rows of type R.
 func rowsOf[R any]() codec.Codec[any] {

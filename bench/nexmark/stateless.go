@@ -10,38 +10,43 @@ import (
 
 // passThrough is q0.
 func passThrough(j job) {
-	j.write(j.bids(), rowsOf[shortBid](), func(e Event) any { return e.Bid.short() })
+	j.write(bids(read(j, bidsAndExtras)), rowsOf[shortBid](), func(e Event) any { return e.Bid.short() })
 }
 
 func (b *Bid) euros() float64 { return float64(b.Price*908) / 1000 }
 
 // inEuros is q1.
 func inEuros(j job) {
-	j.write(j.bids(), rowsOf[euroRow](), func(e Event) any { return euroRow{e.Bid.key(), e.Bid.euros(), e.Bid.At, e.Bid.Extra} })
+	j.write(bids(read(j, bidsAndExtras)), rowsOf[euroRow](), func(e Event) any { return euroRow{e.Bid.key(), e.Bid.euros(), e.Bid.At, e.Bid.Extra} })
 }
 
 // selection is q2: the bids in a few auctions.
 func selection(j job) {
-	chosen := where(j.bids(), func(e Event) bool { return e.Bid.Auction%123 == 0 })
-	j.write(chosen, rowsOf[priceRow](), func(e Event) any { return priceRow{e.Bid.Auction, e.Bid.Price} })
+	chosen := bidOffers(j.figures()).Filter(func(_ int64, o offer) bool { return o.Auction%123 == 0 })
+	topology.Map(chosen, func(_ int64, o offer) any { return priceRow{o.Auction, o.Price} }).To(j.results(rowsOf[priceRow]()))
 }
 
 // bidLog is q10: each bid, with the day and minute that it is filed under.
 func bidLog(j job) {
-	j.write(j.bids(), rowsOf[logRow](), func(e Event) any { return logRow{e.Bid.short(), day(e.Bid.At), minute(e.Bid.At)} })
+	j.write(bids(read(j, bidsAndExtras)), rowsOf[logRow](), func(e Event) any {
+		day, minute := dayAndMinute(e.Bid.At)
+		return logRow{e.Bid.short(), day, minute}
+	})
 }
 
 // sideInput is q13: each bid with a row of a small table.
 func sideInput(j job) {
-	topology.LookupGlobal(j.bids(), topology.FromGlobal(j.builder, j.topics.side()),
-		func(_ int64, e Event) (int64, bool) { return e.Bid.Auction % SideRows, true },
-		func(_ int64, e Event, side string) any { return sideRow{e.Bid.key(), e.Bid.Price, e.Bid.At, side} },
+	topology.LookupGlobal(bidOffers(j.figures()), topology.FromGlobal(j.builder, j.topics.side()),
+		func(_ int64, o offer) (int64, bool) { return o.Auction % SideRows, true },
+		func(_ int64, o offer, side string) any {
+			return sideRow{bidKey{o.Auction, o.Bidder}, o.Price, o.At, side}
+		},
 	).To(j.results(rowsOf[sideRow]()))
 }
 
 // calculation is q14: large bids, with the part of the day and a count of letters.
 func calculation(j job) {
-	large := where(j.bids(), func(e Event) bool { return e.Bid.euros() > 1e6 && e.Bid.euros() < 50e6 })
+	large := where(bids(read(j, bidsAndExtras)), func(e Event) bool { return e.Bid.euros() > 1e6 && e.Bid.euros() < 50e6 })
 	j.write(large, rowsOf[calculatedRow](), func(e Event) any {
 		part := "otherTime"
 		if hour := e.Time().UTC().Hour(); hour >= 8 && hour <= 18 {
@@ -69,7 +74,7 @@ func (b *Bid) channelID() (id string, ok bool) {
 
 // channelIDs is q21: the bids whose channel is known, by its name or from the URL.
 func channelIDs(j job) {
-	known := where(j.bids(), func(e Event) bool {
+	known := where(bids(read(j, bidsAndChannels)), func(e Event) bool {
 		_, ok := e.Bid.channelID()
 		return ok
 	})
@@ -81,7 +86,7 @@ func channelIDs(j job) {
 
 // directories is q22: the first three directories of each bid's URL.
 func directories(j job) {
-	j.write(j.bids(), rowsOf[directoriesRow](), func(e Event) any {
+	j.write(bids(read(j, bidsAndChannels)), rowsOf[directoriesRow](), func(e Event) any {
 		var parts [6]string
 		rest := e.Bid.URL
 		for i := range parts {

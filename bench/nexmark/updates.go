@@ -1,7 +1,6 @@
 package nexmark
 
 import (
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"slices"
@@ -92,29 +91,22 @@ func (j job) groupResults(rows codec.Codec[any]) topology.Topic[group, any] {
 }
 
 // report gives a row for each group of bids.
-func (j job) report(needed func(*Bid) offer, of func(offer) group, parts []part, rows codec.Codec[any], row func(group, statistics) any) {
-	bids := narrow(j.bids(), func(e Event) offer { return needed(e.Bid) })
-	grouped := topology.Rekey(bids, "bids", func(_ int64, o offer) group { return of(o) }, groupCodec, offerCodec)
+func (j job) report(in offers, of func(offer) group, parts []part, rows codec.Codec[any], row func(group, statistics) any) {
+	grouped := topology.Rekey(in, "bids", func(_ int64, o offer) group { return of(o) }, groupCodec, offerCodec)
 	topology.Map(topology.Aggregate(eachSecond(grouped), "groups", topology.Combine(parts...)), row).To(j.groupResults(rows), topology.BareKeys())
-}
-
-func (b *Bid) offer() offer {
-	return offer{Auction: b.Auction, Bidder: b.Bidder, Price: b.Price, At: b.At}
 }
 
 // dailyStatistics is q15.
 func dailyStatistics(j job) {
-	j.report((*Bid).offer, func(o offer) group { return group{day: midnight(o.At)} }, countAll(),
+	j.report(bidOffers(j.figures()), func(o offer) group { return group{day: midnight(o.At)} }, countAll(),
 		rowsOf[dayRow](), func(g group, s statistics) any { return dayRow{day(g.day), s.bidCounts(), s.distinctCounts()} })
 }
 
 // channelStatistics is q16.
 func channelStatistics(j job) {
-	withChannel := func(b *Bid) offer {
-		o := b.offer()
-		o.Channel = b.Channel
-		return o
-	}
+	withChannel := narrow(bids(read(j, bidsAndChannels)), func(e Event) offer {
+		return offer{Auction: e.Bid.Auction, Bidder: e.Bid.Bidder, Price: e.Bid.Price, At: e.Bid.At, Channel: e.Bid.Channel}
+	})
 	latest := topology.Field("latest", topology.Max(func(o offer) int64 { return o.At }), func(s *statistics, at int64) { s.latest = at })
 	j.report(withChannel, func(o offer) group { return group{day: midnight(o.At), channel: o.Channel} }, append(countAll(), latest),
 		rowsOf[channelRow](), func(g group, s statistics) any {
@@ -128,7 +120,7 @@ func auctionStatistics(j job) {
 		topology.Field("min", topology.Min(offer.price), func(s *statistics, n int64) { s.min = n }),
 		topology.Field("max", topology.Max(offer.price), func(s *statistics, n int64) { s.max = n }),
 		topology.Field("sum", topology.Sum(offer.price), func(s *statistics, n int64) { s.sum = n }))
-	j.report((*Bid).offer, func(o offer) group { return group{day: midnight(o.At), auction: o.Auction} }, parts,
+	j.report(bidOffers(j.figures()), func(o offer) group { return group{day: midnight(o.At), auction: o.Auction} }, parts,
 		rowsOf[auctionRow](), func(g group, s statistics) any {
 			return auctionRow{g.auction, day(g.day), s.bidCounts(), s.min, s.max, s.sum / s.bids[0], s.sum}
 		})
@@ -136,14 +128,14 @@ func auctionStatistics(j job) {
 
 // lastBids is q18: each bidder's last bid in each auction.
 func lastBids(j job) {
-	keyed := topology.Rekey(j.bids(), "bids", func(_ int64, e Event) group { return group{auction: e.Bid.Auction, bidder: e.Bid.Bidder} }, groupCodec, eventCodec)
-	latest := topology.Aggregate(eachSecond(keyed), "last", topology.MaxBy(eventCodec, func(a, b Event) int { return cmp.Compare(a.Bid.At, b.Bid.At) }))
-	topology.Map(latest, func(_ group, e Event) any { return e.Bid.whole() }).To(j.groupResults(rowsOf[wholeBid]()), topology.BareKeys())
+	keyed := topology.Rekey(bids(read(j, wholeBids)), "bids", func(_ int64, e Event) group { return group{auction: e.Bid.Auction, bidder: e.Bid.Bidder} }, groupCodec, eventCodec)
+	rows := rowsOf[wholeBid]()
+	topology.MapTable(topology.ToTable(keyed, "last", eventCodec), rows, func(_ group, e Event) any { return e.Bid.whole() }).To(j.groupResults(rows))
 }
 
 // topBids is q19: the ten highest bids in each auction, as an array in one result.
 func topBids(j job) {
-	top := topology.Aggregate(eachSecond(keyBy(j.bids(), "bids", bidAuction)), "top", topology.TopN(10, eventCodec, byBid))
+	top := topology.Aggregate(eachSecond(keyBy(bids(read(j, wholeBids)), "bids", bidAuction)), "top", topology.TopN(10, eventCodec, byBid))
 	topology.Map(top, func(_ int64, best []Event) any {
 		rows := make([]rankedRow, len(best))
 		for i, e := range best {

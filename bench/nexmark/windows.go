@@ -31,11 +31,10 @@ func hotter(a, b hot) hot {
 // hotItems is q5: every two seconds, the auctions with the most bids in the last ten.
 func hotItems(j job) {
 	const step = 2 * time.Second
-	bids := keyOffers(narrow(j.bids(), func(e Event) offer { return offer{Auction: e.Bid.Auction} }), "bids", offer.auction)
-	counts := topology.Aggregate(topology.Window(bids, window.Sliding(period, step)), "counts", topology.Count[offer]())
-	each := topology.Map(counts, func(auction, n int64) hot { return hot{n, []int64{auction}} })
+	counts := topology.Aggregate(topology.Window(keyOffers(bidOffers(j.figures()), "bids", offer.auction), window.Sliding(period, step)), "counts", topology.Count[offer]())
+	together := keyOffers(topology.Map(counts, func(auction, n int64) offer { return offer{Auction: auction, Bids: n} }), "all", func(offer) int64 { return 0 })
 	// Each of these windows holds the panes of exactly one sliding window.
-	all := topology.Window(topology.Rekey(each, "all", func(int64, hot) int64 { return 0 }, codec.Int64, codec.JSON[hot]()), window.Fixed(step))
+	all := topology.Window(topology.Map(together, func(_ int64, o offer) hot { return hot{o.Bids, []int64{o.Auction}} }), window.Fixed(step))
 	topology.FlatMap(topology.Aggregate(all, "hottest", topology.Reduce(codec.JSON[hot](), hotter)), func(_ int64, h hot) (rows []any) {
 		for _, auction := range h.Auctions {
 			rows = append(rows, countRow{auction, h.Bids})
@@ -46,13 +45,14 @@ func hotItems(j job) {
 
 // highestBids is q7: the bids at the highest price of each ten seconds, from their start to their end, both included.
 func highestBids(j job) {
-	all := keyOffers(narrow(j.bids(), func(e Event) offer { return offer{Price: e.Bid.Price} }), "all", func(offer) int64 { return 0 })
+	in := bids(read(j, bidsAndExtras))
+	all := keyOffers(narrow(in, func(e Event) offer { return offer{Price: e.Bid.Price} }), "all", func(offer) int64 { return 0 })
 	highest := topology.Map(topology.Aggregate(topology.Window(all, window.Fixed(period)), "highest", topology.Max(offer.price)),
 		func(_, price int64) Event { return Event{Bid: &Bid{Price: price}} })
 	price := func(e Event) int64 { return e.Bid.Price }
 	// A pane's time is a millisecond before its window's end.
 	during := topology.Within(time.Millisecond, period-time.Millisecond, eventCodec, eventCodec)
-	equal := topology.Join(keyBy(trim(j.bids(), withoutChannel), "bids", price), keyBy(highest, "prices", price), "equal", during, together)
+	equal := topology.Join(keyBy(in, "bids", price), keyBy(highest, "prices", price), "equal", during, together)
 	j.write(equal, rowsOf[highestRow](), func(e Event) any {
 		return highestRow{priceRow{e.Bid.Auction, e.Bid.Price}, e.Bid.Bidder, e.Bid.At, e.Bid.Extra}
 	})
@@ -60,7 +60,8 @@ func highestBids(j job) {
 
 // newSellers is q8: the people who opened an auction in the ten seconds in which they joined.
 func newSellers(j job) {
-	selling := topology.Join(keyBy(trim(j.people(), nameAndPlace), "people", personID), keyBy(trim(j.auctions(), idAndSeller), "auctions", seller),
+	in := read(j, allButBids)
+	selling := topology.Join(keyBy(trim(people(in), nameAndPlace), "people", personID), keyBy(trim(auctions(in), idAndSeller), "auctions", seller),
 		"selling", topology.SameWindow(window.Fixed(period), eventCodec, eventCodec), together)
 	once := topology.Aggregate(topology.Window(selling, window.Fixed(period)), "once", topology.Reduce(eventCodec, func(first, _ Event) Event { return first }))
 	topology.MapRecord(once, func(r processor.Record[int64, Event]) any {
@@ -69,9 +70,7 @@ func newSellers(j job) {
 		To(j.results(rowsOf[sellerRow]()), topology.BareKeys())
 }
 
-func (j job) byBidder() offers {
-	return keyOffers(narrow(j.bids(), func(e Event) offer { return offer{Bidder: e.Bid.Bidder} }), "bids", offer.bidder)
-}
+func (j job) byBidder() offers { return keyOffers(bidOffers(j.figures()), "bids", offer.bidder) }
 
 // userSessions is q11: the number of bids in each of a bidder's sessions.
 func userSessions(j job) {
