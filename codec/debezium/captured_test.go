@@ -76,9 +76,9 @@ func captures(t testing.TB) (all []capture) {
 	}
 	for _, settings := range []string{"defaults", "connect", "text"} {
 		for _, converter := range []string{"json", "wrapped", "avro"} {
-			c := capture{settings, converter, debezium.JSON(), file.Records[settings+" "+converter]}
+			c := capture{settings, converter, debezium.JSON().WithFixedColumns(), file.Records[settings+" "+converter]}
 			if converter == "avro" {
-				c.format = debezium.Avro(must(registry.New(fake.URL())), "")
+				c.format = debezium.Avro(must(registry.New(fake.URL())), "").WithFixedColumns()
 			}
 			all = append(all, c)
 		}

@@ -6,7 +6,8 @@
 //
 // JSON without Connect's schema does not say what its decimals and times are. There such a field
 // needs a tag: `debezium:"scale=2"` or `debezium:"string"` for a decimal, by decimal.handling.mode,
-// and `debezium:"days"`, "millis", "micros" or "nanos" for a number that is a time.
+// and `debezium:"days"`, "millis", "micros" or "nanos" for a number that is a time. Nothing in such a
+// record shows that a scale or a unit has changed, so those tags need [Format.WithFixedColumns].
 //
 // The codecs never write to a registry. They write JSON without a schema, which each of them also reads.
 package debezium
@@ -84,6 +85,9 @@ func newCore(format Format, t reflect.Type) (c *core, err error) {
 	c = new(core)
 	if c.converter, err = format.open(); err == nil {
 		c.row, err = newTarget(t)
+	}
+	if err == nil && !format.fixed {
+		err = c.row.checkAssumesNothing()
 	}
 	return c, err
 }

@@ -61,6 +61,26 @@ func TestATableAndAStreamOfCapturedChanges(t *testing.T) {
 
 func errOf[T any](_ T, err error) error { return err }
 
+// Without a schema, 12.34 at a scale of 2 and 1.234 at a scale of 3 are the same bytes.
+func TestATagThatAnAlteredColumnWouldMisleadNeedsTheUsersWord(t *testing.T) {
+	type scaled struct {
+		Amount big.Rat `debezium:"scale=2"`
+	}
+	type timed struct {
+		Took *time.Duration `debezium:"millis"`
+	}
+	type nested struct{ Lines []map[string]*scaled }
+	for want, err := range map[string]error{
+		"column Amount: its tag gives a scale": errOf(debezium.Rows[scaled](debezium.JSON())),
+		"column Took: its tag gives a unit":    errOf(debezium.Keys[timed](debezium.JSON())),
+		"column Lines: column Amount":          errOf(debezium.Changes[nested](debezium.JSON())),
+	} {
+		if text := fmt.Sprint(err); !strings.Contains(text, want) || !strings.Contains(text, "WithFixedColumns") {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
 func TestMistakes(t *testing.T) {
 	type loop struct{ Next *loop }
 	type tagged struct {

@@ -16,8 +16,8 @@ type OrderKey struct {
 }
 
 type Order struct {
-	Amount big.Rat    `json:"amount" debezium:"scale=2"`
-	Paid   *time.Time `json:"paid"   debezium:"micros"`
+	Amount big.Rat    `json:"amount" debezium:"string"`
+	Paid   *time.Time `json:"paid"`
 }
 
 func ExampleChanges() {
@@ -25,12 +25,29 @@ func ExampleChanges() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	change, err := changes.Decode([]byte(`{"op": "c", "after": {"id": 1, "amount": "BNI=", "paid": 1772600767000000}, "source": {"table": "orders"}}`))
+	change, err := changes.Decode([]byte(`{"op": "c", "after": {"id": 1, "amount": "12.34", "paid": "2026-03-04T05:06:07Z"}, "source": {"table": "orders"}}`))
 	if err != nil {
 		log.Fatal(err)
 	}
 	fmt.Println(change.Op == debezium.Create, change.Table, change.After.Amount.FloatString(2), change.After.Paid)
 	// Output: true orders 12.34 2026-03-04 05:06:07 +0000 UTC
+}
+
+func ExampleFormat_WithFixedColumns() {
+	type Payment struct {
+		Amount big.Rat   `json:"amount" debezium:"scale=2"`
+		Paid   time.Time `json:"paid"   debezium:"micros"`
+	}
+	rows, err := debezium.Rows[Payment](debezium.JSON().WithFixedColumns())
+	if err != nil {
+		log.Fatal(err)
+	}
+	row, err := rows.Decode([]byte(`{"op": "c", "after": {"amount": "BNI=", "paid": 1772600767000000}}`))
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(row.Amount.FloatString(2), row.Paid)
+	// Output: 12.34 2026-03-04 05:06:07 +0000 UTC
 }
 
 func ExampleRows() {

@@ -17,6 +17,7 @@ type Format struct {
 	avro    bool
 	client  *registry.Client
 	context string
+	fixed   bool
 }
 
 // JSON is Connect's JsonConverter, with schemas.enable or without.
@@ -25,7 +26,15 @@ func JSON() Format { return Format{} }
 // Avro is an AvroConverter that writes Confluent's frames, before values or in headers.
 // The schema context is a prefix of subjects such as ":.eu:", or empty for the default one.
 func Avro(client *registry.Client, schemaContext string) Format {
-	return Format{true, client, schemaContext}
+	return Format{avro: true, client: client, context: schemaContext}
+}
+
+// WithFixedColumns allows tags that give a decimal's scale or a time's unit. It is your word that no such
+// column has ever had another, or will while the topic is read: JSON without a schema does not show
+// a change, so 1.234 would be read as 12.34. Without it, a codec for a type with such a tag is refused.
+func (f Format) WithFixedColumns() Format {
+	f.fixed = true
+	return f
 }
 
 func (f Format) open() (c *converter, err error) {

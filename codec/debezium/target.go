@@ -3,6 +3,7 @@ package debezium
 import (
 	"encoding"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"math/big"
@@ -147,6 +148,27 @@ func parseHint(tag string) (h hint, err error) {
 		err = fmt.Errorf(`the tag debezium:%q is none of "scale=N", "string", "days", "millis", "micros" and "nanos"`, tag)
 	}
 	return h, err
+}
+
+// checkAssumesNothing refuses a tag that would go on giving values, and wrong ones, after its column was altered.
+func (t *target) checkAssumesNothing() error {
+	const vouch = "or, if the column will never be altered, say so with Format.WithFixedColumns"
+	switch {
+	case t.scale != "":
+		return errors.New(`its tag gives a scale, and without a schema a change of that would go unseen and misread each value; ` +
+			`remove the tag and have records carry a schema, or set decimal.handling.mode=string and use debezium:"string"; ` + vouch)
+	case t.unit != 0:
+		return errors.New("its tag gives a unit, and without a schema a change of that would go unseen and misread each value; " +
+			"remove the tag, and have records carry a schema or set time.precision.mode=isostring and interval.handling.mode=string; " + vouch)
+	case t.item != nil:
+		return t.item.checkAssumesNothing()
+	}
+	for _, c := range t.columns {
+		if err := c.checkAssumesNothing(); err != nil {
+			return fmt.Errorf("column %s: %w", c.name, err)
+		}
+	}
+	return nil
 }
 
 // checkHasAll refuses a key of which a struct would hold only a part, since different rows would then be one.
