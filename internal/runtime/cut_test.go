@@ -2,7 +2,9 @@ package runtime
 
 import (
 	"context"
+	"log/slog"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/panestream/panestream/internal/cluster"
@@ -58,6 +60,51 @@ func TestATablesLimitIsFoundAfterItsStreams(t *testing.T) {
 	err := surveyorWithALookup(Config{Cluster: &busyCluster{end: 10}}).extendTables(t.Context(), streamTableAndOther, ends)
 	if want := []int64{10, 11, 10}; err != nil || !slices.Equal(ends, want) {
 		t.Errorf("the limits are %v (%v), want %v", ends, err, want)
+	}
+}
+
+// A settlingCluster is busy up to an end.
+type settlingCluster struct {
+	busyCluster
+	last int64
+}
+
+func (c *settlingCluster) ListOffsets(ctx context.Context, at int64, partitions []wire.Partition) ([]int64, error) {
+	c.end = min(c.end, c.last-1)
+	return c.busyCluster.ListOffsets(ctx, at, partitions)
+}
+
+func TestABatchHasTheRowsOfATopicThatAlsoGivesRecords(t *testing.T) {
+	chain, itself := map[string][]string{"a": {"b"}, "b": {"c"}}, map[string][]string{"b": {"b"}}
+	for name, c := range map[string]struct {
+		rowsFor map[string][]string
+		ofB     int32
+		last    int64
+		want    []int64 // of a, c, and each partition of b
+		warns   bool
+	}{
+		"each table is listed after its stream": {chain, 2, 1000, []int64{10, 12, 11, 11}, false},
+		"it looks itself up, and pauses":        {itself, 2, 15, []int64{10, 10, 15, 15}, false},
+		"it has one partition":                  {itself, 1, 1000, []int64{10, 10, 11}, false},
+		"it never pauses":                       {itself, 2, 1000, []int64{10, 10, 31, 31}, true},
+	} {
+		var log strings.Builder
+		e := &env{
+			Config:  Config{Cluster: &settlingCluster{busyCluster{end: 10}, c.last}, Batch: &Batch{}, Logger: slog.New(slog.NewTextHandler(&log, nil))},
+			catalog: &catalog{topics: map[string]topic{"b": {Topic: cluster.Topic{Partitions: c.ofB}}}},
+			lookups: lookupTopics{map[string]bool{}, map[string]bool{}, c.rowsFor},
+		}
+		for stream, tables := range c.rowsFor {
+			e.lookups.streams[stream], e.lookups.tables[tables[0]] = true, true
+		}
+		partitions := append([]wire.Partition{{Topic: "a"}, {Topic: "c"}}, e.catalog.partitions("b")...)
+		ends := slices.Repeat([]int64{10}, len(partitions))
+		if err := e.extendTables(t.Context(), partitions, ends); err != nil || !slices.Equal(ends, c.want) {
+			t.Errorf("%s: the limits are %v (%v), want %v", name, ends, err, c.want)
+		}
+		if strings.Contains(log.String(), "pause its producers") != c.warns {
+			t.Errorf("%s: it logs %q", name, log.String())
+		}
 	}
 }
 
