@@ -10,6 +10,7 @@
 //	2, part number, the entry's key    one part of a large value
 //	3, topic                           in a watermark log, the id of a topic that the task reads
 //	4                                  the step's shape and the Go types that it stores: a version, and JSON
+//	5, topic                           in a stage's first watermark log, that topic's partition count, as a varint
 //
 // An entry's value is a zero and then its bytes or, when it is too large for one
 // record, the number of its parts. Parts commit with their entry.

@@ -3,6 +3,7 @@ package integration
 import (
 	"errors"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/panestream/panestream"
@@ -63,4 +64,35 @@ func TestABatchReadsTheTopicsThatMatchWhenItStarts(t *testing.T) {
 	if results := w.results.Drain(); len(results) != 1 || describe(results[0]) != "[0,60) a=3" {
 		t.Errorf("the results are %q", kafkatest.Lines(results))
 	}
+}
+
+func TestAPatternsTopicThatGoesWhileTheApplicationIsDownIsReported(t *testing.T) {
+	w := newWorld(t, 1)
+	w.openSite("west", 2)
+	west := w.In
+	w.sendAll("a@70")
+	w.openSite("east", 1)
+	w.send(0, "a@10 a@70")
+	in := w.run(w.sites())
+	w.expect("[0,60) a=1")
+	in.stop()
+
+	_, err := w.Admin.DeleteTopic(w.Context(), west)
+	w.check(err)
+	w.eventually("the topic is gone", func() bool { return len(w.TopicNames(west)) == 0 })
+	w.send(0, "a@130")
+	in = w.run(w.sites())
+	w.expect("[0,60) a=1", "[60,120) a=3")
+	in.stop()
+	mentions(t, in.log(), "is gone, with any records that had not been read", west)
+
+	w.send(0, "a@190")
+	in = w.run(w.sites())
+	w.expect("[0,60) a=1", "[60,120) a=3", "[120,180) a=1")
+	if in.stop(); strings.Contains(in.log(), "is gone") {
+		t.Error("it is reported at each start")
+	}
+
+	w.CreateTopic(west, 3)
+	w.run(w.sites()).fails(panestream.ErrOffsetsGone, west+" was deleted and created again")
 }

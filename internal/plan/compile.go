@@ -136,8 +136,10 @@ func (p *Plan) cut(steps []*Step) {
 		stage.Name = stage.Inputs[0].name()
 		stage.Changelogs[0] = p.watermarkLog(stage.Name)
 		stage.Returns = returnsTopic(p.AppID, stage.Name)
-		stage.Ordered = !stage.Stateful && len(stage.Inputs) == 1 && stage.Inputs[0].Kind == Source &&
-			(stage.Inputs[0].ByKey || slices.ContainsFunc(steps, func(s *Step) bool { return s.needsOrderOf(stage.Inputs[0].Step) }))
+		for _, in := range stage.Inputs {
+			in.Ordered = !stage.Stateful && in.Kind == Source &&
+				(in.ByKey || slices.ContainsFunc(steps, func(s *Step) bool { return s.needsOrderOf(in.Step) }))
+		}
 	}
 }
 

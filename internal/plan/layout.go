@@ -59,9 +59,8 @@ func (p *Plan) countTasks(stage *Stage, existing map[string]int32, l Layout) (in
 		return 0, fmt.Errorf("%w: %s has %d partitions and %s has %d, so %s",
 			wire.ErrPartitions, fixed[0], existing[fixed[0]], topic, existing[topic], remedy)
 	}
-	if had := existing[stage.Changelogs[0]]; stage.Ordered && had > 0 && tasks > had {
-		return 0, fmt.Errorf("%w: %s has grown from %d partitions to %d, so a key's later record could overtake its earlier one; "+
-			"stop every instance and call App.Rescale, which keeps them in order", wire.ErrPartitions, fixed[0], had, tasks)
+	if had := existing[stage.Changelogs[0]]; stage.ReadsOneTopic() && stage.Inputs[0].Ordered && had > 0 && tasks > had {
+		return 0, Outgrown(fixed[0], had, tasks)
 	}
 	if tasks > 0 {
 		return tasks, nil
@@ -72,4 +71,10 @@ func (p *Plan) countTasks(stage *Stage, existing map[string]int32, l Layout) (in
 		}
 	}
 	return max(1, tasks), nil
+}
+
+// Outgrown is the error for an [Input] that is Ordered, and has gained partitions.
+func Outgrown(topic string, had, has int32) error {
+	return fmt.Errorf("%w: %s has grown from %d partitions to %d, so a key's later record could overtake its earlier one; "+
+		"stop every instance and call App.Rescale, which keeps them in order", wire.ErrPartitions, topic, had, has)
 }

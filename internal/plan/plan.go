@@ -41,9 +41,6 @@ type Stage struct {
 	Repartitions []string // the repartition topics that it writes
 	Sinks        []Sink   // the user's topics that it writes, as far as they are known
 	Stateful     bool
-	// Ordered says that it has no state, but that a later step needs each key's records in the order of its one
-	// source, or in one place. They are in two partitions when that grows, so it cannot just follow.
-	Ordered bool
 	// Returns is the topic of the dead letters that are sent back to its gates. It need not exist.
 	Returns string
 	Ways    map[*Step][][]flow.Way // for each step's outputs
@@ -80,6 +77,9 @@ type Input struct {
 	Awaited     bool // its idle partitions follow only its own
 	Drifts      bool // its watermark follows the clock when all input is quiet
 	ByKey       bool // its producers are said to place keys by murmur2
+	// Ordered says that its stage has no state, but that a later step needs each key's records in the order of the
+	// log, or in one place. They are in two partitions when it grows, so the stage cannot just follow.
+	Ordered bool
 	// FollowsClock says that its event times are clock readings, so it needs no record to move on.
 	FollowsClock bool
 	Disorder     int64 // how far its watermark trails its records, if that is fixed
@@ -112,6 +112,9 @@ type Layout struct {
 	Tasks      map[string]int32 // by stage name
 	Partitions map[string]int32 // of every input, repartition and changelog topic
 }
+
+// ReadsOneTopic reports that the stage's count of tasks is that of one topic's partitions, whichever topics exist.
+func (s *Stage) ReadsOneTopic() bool { return len(s.Inputs) == 1 && s.Inputs[0].Set == nil }
 
 // InputOf returns the first input that a step reads, or nil. Only a set has more.
 func (s *Stage) InputOf(step *Step) *Input {

@@ -16,17 +16,20 @@ import (
 const otherwiseForGrowth = "reprocess with `panestream reset`, and Repartition before the first step with state, which then takes any placement"
 
 // Hold returns the partition counts for which state exists, of the sources that have outgrown it.
-func Hold(p *plan.Plan, partitions map[string]int32) (held map[string]int32, _ error) {
+// Earlier has the counts with which sources were last read, where a stage's own topics do not tell.
+func Hold(p *plan.Plan, partitions, earlier map[string]int32) (held map[string]int32, _ error) {
 	held = map[string]int32{}
 	for _, stage := range p.Stages {
-		var tasks int32
-		if stage.Ordered {
-			tasks = partitions[stage.Changelogs[0]]
-		}
-		for _, topic := range stage.Changelogs[1:] {
-			tasks = max(tasks, partitions[topic])
-		}
 		for _, in := range stage.Inputs {
+			var tasks int32
+			if in.Ordered && stage.ReadsOneTopic() {
+				tasks = partitions[stage.Changelogs[0]]
+			} else if in.Ordered {
+				tasks = earlier[in.Topic]
+			}
+			for _, topic := range stage.Changelogs[1:] {
+				tasks = max(tasks, partitions[topic])
+			}
 			switch {
 			case in.Kind == plan.Repartition || tasks == 0 || partitions[in.Topic] <= tasks:
 			case in.Kind == plan.Link:
@@ -43,6 +46,7 @@ func Hold(p *plan.Plan, partitions map[string]int32) (held map[string]int32, _ e
 // their producers place keys, and how far the old tasks must read. Nothing says so but the data.
 type Growth struct {
 	Stage         *plan.Stage
+	Inputs        []*plan.Input // those of the stage that are placed alike
 	before, after int32
 	moved         map[wire.Partition]task.Moved
 	guesses       []*guess
@@ -58,7 +62,7 @@ type guess struct {
 
 // NewGrowth reads every key of a stage's state. From is the old layout, and the sources now have after partitions.
 func NewGrowth(from Side, stage *plan.Stage, after int32, replica func(wire.Partition) changelog.Replica) (*Growth, error) {
-	g := &Growth{Stage: stage, before: from.Layout.Tasks[stage.Name], after: after, moved: map[wire.Partition]task.Moved{}}
+	g := &Growth{Stage: stage, Inputs: stage.Inputs, before: from.Layout.Tasks[stage.Name], after: after, moved: map[wire.Partition]task.Moved{}}
 	partitioners := wire.Partitioners()
 	for _, in := range stage.Inputs {
 		if stage.Stateful && from.Plan.DropsKeyIDs(in) && in.Kind == plan.Source {
@@ -79,10 +83,32 @@ func NewGrowth(from Side, stage *plan.Stage, after int32, replica func(wire.Part
 			}
 		}
 	})
-	for _, p := range partitioners {
-		g.guesses = append(g.guesses, &guess{partitioner: p, ends: map[wire.Partition]int64{}, until: map[string]int64{}})
-	}
+	g.guesses = guessesOf(partitioners)
 	return g, err
+}
+
+func guessesOf(partitioners []wire.Partitioner) (guesses []*guess) {
+	for _, p := range partitioners {
+		guesses = append(guesses, &guess{partitioner: p, ends: map[wire.Partition]int64{}, until: map[string]int64{}})
+	}
+	return guesses
+}
+
+// Parts returns the growths to observe. Without state, each source that has grown has its own counts, and perhaps its own partitioner.
+func (g *Growth) Parts(from, to plan.Layout) (parts []*Growth) {
+	if g.Stage.Stateful {
+		return []*Growth{g}
+	}
+	for _, in := range g.Inputs {
+		before, after, partitioners := from.Partitions[in.Topic], to.Partitions[in.Topic], wire.Partitioners()
+		if in.ByKey {
+			partitioners = partitioners[:1]
+		}
+		if in.Ordered && after > before {
+			parts = append(parts, &Growth{g.Stage, []*plan.Input{in}, before, after, g.moved, guessesOf(partitioners)})
+		}
+	}
+	return parts
 }
 
 // narrow keeps the partitioners that put each of a part's keys where it is.
@@ -152,7 +178,7 @@ func (g *Growth) Cut() (Cut, error) {
 			wire.ErrPartitions, best.stray, g.Stage.Name, g.before, g.after, otherwiseForGrowth)
 	}
 	cut := Cut{Partitioner: best.partitioner, Topics: map[string]task.Cut{}, Ends: best.ends, Strays: best.stray}
-	for _, in := range g.Stage.Inputs {
+	for _, in := range g.Inputs {
 		until, ok := best.until[in.Topic]
 		if !ok {
 			until = wire.EndOfTime

@@ -76,12 +76,26 @@ func (s stage) newLogs() []*task.Log {
 			}
 		}
 	}
+	logs[0].Counts = old[0].Counts
 	for _, in := range s.old.Inputs {
-		if s.moves && (s.old.Stateful || s.old.Ordered) && in.Kind != plan.Repartition {
-			s.moveSource(in, old, logs)
+		if _, counted := logs[0].Counts[in.Topic]; counted {
+			logs[0].Counts[in.Topic] = s.To.Layout.Partitions[in.Topic]
+		}
+		if s.moves && (s.old.Stateful || in.Ordered) && in.Kind != plan.Repartition {
+			readers := s.readersOf(in)
+			readers.moveSource(in, old[:readers.before], logs[:readers.after])
 		}
 	}
 	return logs
+}
+
+// readersOf narrows the stage to the tasks that have a partition of a source. Without state, its sources may differ in their counts and their producers.
+func (s stage) readersOf(in *plan.Input) stage {
+	s.before, s.after = s.From.Layout.Partitions[in.Topic], s.To.Layout.Partitions[in.Topic]
+	if cut, grown := s.Cuts[in.Topic]; grown {
+		s.partitioner = cut.Partitioner
+	}
+	return s
 }
 
 // moveSource says where each new task stands in a source that has grown.

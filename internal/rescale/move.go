@@ -31,7 +31,8 @@ type Move struct {
 	Replica  func(wire.Partition) changelog.Replica // of the old generation
 	// Partitioners has, by stage, how the producers of its grown sources place keys. Others use murmur2.
 	Partitioners map[string]wire.Partitioner
-	Returns      map[string]Returns // by topic, for those that exist
+	Cuts         map[string]task.Cut // by topic, those by which the grown sources were drained
+	Returns      map[string]Returns  // by topic, for those that exist
 }
 
 // Returns is a topic of dead letters that were sent back.

@@ -14,7 +14,6 @@ import (
 // own logged position, past records that it has never seen. An offset that
 // somebody has set since is trusted.
 func (w *worker) checkInputs(j *job) error {
-	log := j.changelogs[0]
 	partitions, places := w.inputs(j.slot)
 	for i, p := range partitions {
 		key, id := []byte(task.TopicIDLayout+p.Topic), w.catalog.topics[p.Topic].ID
@@ -28,7 +27,13 @@ func (w *worker) checkInputs(j *job) error {
 			return fmt.Errorf("%w: %s was deleted and created again, so the application's position in it means nothing now; set the group's offsets for it, or reset the application",
 				cluster.ErrOffsetsGone, p.Topic)
 		}
-		j.unlogged = append(j.unlogged, wire.Output{Topic: log.Topic, Partition: log.Index, Key: key, Value: id[:], Timestamp: w.Host.Now(), Changelog: true})
+		w.logLater(j, key, id[:])
 	}
-	return nil
+	return w.noteCounts(j)
+}
+
+// logLater has a record of the task's watermark log go with its first commit.
+func (w *worker) logLater(j *job, key, value []byte) {
+	log := j.changelogs[0]
+	j.unlogged = append(j.unlogged, wire.Output{Topic: log.Topic, Partition: log.Index, Key: key, Value: value, Timestamp: w.Host.Now(), Changelog: true})
 }

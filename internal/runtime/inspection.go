@@ -57,6 +57,9 @@ func (e *env) inspect(ctx context.Context, c *catalog, access cluster.Access, pa
 		return err
 	}
 	c.vouched = true
+	if err := e.checkCounts(ctx, access.Metadata); err != nil { // it needs those rights
+		return err
+	}
 	for _, change := range i.changes {
 		if err := change(); err != nil {
 			return err

@@ -121,7 +121,11 @@ func (r *rescaler) layOut(ctx context.Context) error {
 			}
 		}
 	}
-	if r.held, err = rescale.Hold(r.from.Plan, counts); err != nil {
+	earlier, err := r.outgrownCounts(ctx, r.from.Plan, meta)
+	if err != nil {
+		return err
+	}
+	if r.held, err = rescale.Hold(r.from.Plan, counts, earlier); err != nil {
 		return err
 	}
 	(&drain{held: r.held}).hold(meta)
@@ -207,30 +211,44 @@ func (r *rescaler) surveyGrowth(ctx context.Context, in *Instance, _ cluster.Mem
 				continue
 			}
 			growth, err := rescale.NewGrowth(r.from, stage, r.to.Layout.Tasks[stage.Name], view.Replica)
-			for i := 0; err == nil && i < len(stage.Inputs); i++ {
-				if topic := stage.Inputs[i].Topic; r.held[topic] > 0 {
-					err = r.observe(ctx, growth, topic, in.catalog.topics[topic])
+			if err != nil {
+				return err
+			}
+			for _, part := range growth.Parts(r.from.Layout, r.to.Layout) {
+				if err := r.findCut(ctx, part, in.catalog); err != nil {
+					return err
 				}
-			}
-			if err != nil {
-				return err
-			}
-			cut, err := growth.Cut()
-			if err != nil {
-				return err
-			}
-			maps.Copy(r.cuts, cut.Topics)
-			maps.Copy(r.ends, cut.Ends)
-			r.partitioners[stage.Name] = cut.Partitioner
-			r.Logger.Info("rescale: found how the producers place keys", "stage", stage.Name, "partitioner", cut.Partitioner)
-			if cut.Strays > 0 {
-				r.Logger.Warn("rescale: some unread records are not where that partitioner puts them; they will be dead letters, or be read in no set order if the stage has no state",
-					"stage", stage.Name, "records", cut.Strays)
 			}
 		}
 		r.spareLookups(in.lookups)
 		return nil
 	})
+}
+
+func (r *rescaler) findCut(ctx context.Context, growth *rescale.Growth, c *catalog) error {
+	var grown []string
+	for _, input := range growth.Inputs {
+		if r.held[input.Topic] == 0 {
+			continue
+		}
+		if err := r.observe(ctx, growth, input.Topic, c.topics[input.Topic]); err != nil {
+			return err
+		}
+		grown = append(grown, input.Topic)
+	}
+	cut, err := growth.Cut()
+	if err != nil {
+		return err
+	}
+	maps.Copy(r.cuts, cut.Topics)
+	maps.Copy(r.ends, cut.Ends)
+	r.partitioners[growth.Stage.Name] = cut.Partitioner
+	r.Logger.Info("rescale: found how the producers place keys", "stage", growth.Stage.Name, "topics", grown, "partitioner", cut.Partitioner)
+	if cut.Strays > 0 {
+		r.Logger.Warn("rescale: some unread records are not where that partitioner puts them; they will be dead letters, or be read in no set order if the stage has no state",
+			"stage", growth.Stage.Name, "records", cut.Strays)
+	}
+	return nil
 }
 
 // spareLookups keeps from the drain the records that were written after a row which it does not take.

@@ -25,7 +25,7 @@ func (r *rescaler) move(ctx context.Context, in *Instance, membership cluster.Me
 		return err
 	}
 	return r.Disk.Snapshot(func(view disk.View) error {
-		m := &rescale.Move{From: r.from, To: r.to, Replica: view.Replica, Partitioners: r.partitioners, Returns: returns}
+		m := &rescale.Move{From: r.from, To: r.to, Replica: view.Replica, Partitioners: r.partitioners, Cuts: r.cuts, Returns: returns}
 		entries, err := m.Check()
 		if err != nil {
 			return err

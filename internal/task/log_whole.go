@@ -17,10 +17,24 @@ import (
 // TopicIDLayout starts the keys, in a watermark log, whose values are the ids of the topics that the task reads.
 const TopicIDLayout = "\x03"
 
+// CountLayout starts those, in the log of a stage's task 0, whose values are the partition counts of its sources.
+// Only a stage without state has them: its number of tasks tells of its widest topic alone.
+const CountLayout = "\x05"
+
+// EncodeCount returns such a value.
+func EncodeCount(partitions int32) []byte { return binary.AppendVarint(nil, int64(partitions)) }
+
+// DecodeCount reads one. A tombstone is 0.
+func DecodeCount(value []byte) int32 {
+	partitions, _ := binary.Varint(value)
+	return int32(partitions)
+}
+
 // A Log is all of a task's watermark log, for a rescale to take apart and put together. Its methods fail by package fault.
 type Log struct {
 	Inputs    map[string]LoggedInput // by topic
 	Settings  map[string][]byte      // what is the same in all of a stage's tasks
+	Counts    map[string]int32       // by topic, as under [CountLayout]
 	Placement Placement
 	Refusals  []flow.StoredRefusals
 
@@ -41,7 +55,7 @@ func Unread(watermark int64) LoggedInput {
 
 // LoadLog reads a replica of a watermark log.
 func LoadLog(replica changelog.Replica) *Log {
-	l := &Log{Inputs: map[string]LoggedInput{}, Settings: map[string][]byte{}}
+	l := &Log{Inputs: map[string]LoggedInput{}, Settings: map[string][]byte{}, Counts: map[string]int32{}}
 	_, err := changelog.ReadHeader(replica)
 	must(err)
 	must(replica.Scan([]byte{1}, []byte{0xff}, func(key, record []byte) bool {
@@ -50,6 +64,8 @@ func LoadLog(replica changelog.Replica) *Log {
 				in.topicID = bytes.Clone(record)
 				l.Inputs[string(topic)] = in
 			}
+		} else if topic, ok := bytes.CutPrefix(key, []byte(CountLayout)); ok {
+			l.Counts[string(topic)] = DecodeCount(record)
 		} else if table, group, member, ok := changelog.ParseKey(key); ok {
 			value, _, err := changelog.ReadValue(replica, key, record)
 			must(err)
@@ -104,6 +120,9 @@ func (l *Log) Write(w *changelog.Writer) {
 		if in.topicID != nil {
 			w.Emit([]byte(TopicIDLayout+topic), in.topicID)
 		}
+	}
+	for _, topic := range slices.Sorted(maps.Keys(l.Counts)) {
+		w.Emit([]byte(CountLayout+topic), EncodeCount(l.Counts[topic]))
 	}
 	for _, name := range slices.Sorted(maps.Keys(l.Settings)) {
 		put(logTable, "", name, l.Settings[name])

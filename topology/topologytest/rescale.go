@@ -56,7 +56,7 @@ func (d *Driver) nextGeneration(partitions int32, grown []string) (to rescale.Si
 			counts[stage.Inputs[0].Topic] = partitions
 		}
 	}
-	held, err := rescale.Hold(d.plan, counts)
+	held, err := rescale.Hold(d.plan, counts, d.layout.Partitions)
 	if err == nil {
 		to.Layout, err = to.Plan.Layout(counts)
 	}
