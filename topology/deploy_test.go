@@ -133,3 +133,27 @@ func TestATableInLogOrderIsRescaledWhenItsTopicGrows(t *testing.T) {
 		t.Errorf("%v, want %v", got, want)
 	}
 }
+
+func TestAnOutageDoesNotMakeAnUnchangedRowAChange(t *testing.T) {
+	appends := 0
+	flaky := codec.New("flaky", func(dst []byte, n int64) ([]byte, error) {
+		if appends++; appends == 2 { // the first is of the new row, and this of the stored one
+			return nil, codec.ErrUnavailable
+		}
+		return codec.Int64.Append(dst, n)
+	}, codec.Int64.Decode)
+	greatest := func(rows codec.Codec[int64]) *topology.Builder {
+		b := topology.New()
+		topology.AggregateTable(topology.From(b, numbers, watermark.Monotonic()), "greatest", codec.Int64, topology.Max(self), rows).To(results)
+		return b
+	}
+	r := newRig(t, greatest(codec.Int64))
+	r.feed("a@1=5")
+	r.expect("a=5")
+	r.deploy(greatest(codec.Evolve(codec.Int64, self, flaky)))
+	appends = 0
+	r.feed("a@2=1")
+	r.Advance(time.Minute)
+	r.feed("a@3=6")
+	r.expect("a=6")
+}

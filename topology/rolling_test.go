@@ -2,9 +2,12 @@ package topology_test
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -107,5 +110,66 @@ func TestRollingRefusesWhatCannotWork(t *testing.T) {
 		"end of time":        func(s stream) stream { return rolled(minute, count)(sumsIn(window.Global())(s)) },
 	} {
 		mustRefuse(t, chain(steps), want)
+	}
+}
+
+// Only a merge of 2 with what follows it fails, and that is first tried when the record before it leaves the frame.
+func TestRollingSetsAsideTheResultsThatAFailingMergeSpoils(t *testing.T) {
+	for _, c := range []struct {
+		failures   int
+		want, dead string
+	}{
+		{math.MaxInt, "a=1 a=3 a=7 a=28 a=56 a=112 a=128", "step-failed"},
+		{1, "a=1 a=3 a=7 a=14 a=28 a=56 a=112 a=128", ""},
+	} {
+		sum := topology.Reduce(codec.Int64, func(a, b int64) int64 {
+			if a == 2 && c.failures > 0 {
+				c.failures--
+				panic("cannot")
+			}
+			return a + b
+		})
+		for _, frame := range []topology.Frame{topology.Preceding(2 * time.Second), topology.PrecedingRecords(2)} {
+			failures := c.failures
+			r := newRig(t, chain(rolled(frame, sum)), topologytest.Memory(1<<10))
+			r.feed("a@1=1 a@2=2 a@3=4 a@4=8 a@5=16")
+			r.Crash()
+			r.feed("a@6=32 a@7=64 a@8=32")
+			r.End()
+			r.expect(c.want)
+			r.expectDead(c.dead)
+			c.failures = failures
+		}
+	}
+}
+
+// As stored, in hexadecimal, 9 comes before 10. In decimal it comes after.
+func TestRollingOrdersPeersByTodaysEncodingThroughAFailure(t *testing.T) {
+	for failure, c := range map[error]struct{ want, dead string }{
+		codec.ErrUnavailable: {"a=10 a=19", ""},
+		errors.New("no"):     {"a=10", "unwritable"},
+	} {
+		failed := false
+		decimal := codec.New("decimal", func(dst []byte, n int64) ([]byte, error) {
+			if n == 9 && !failed {
+				failed = true
+				return nil, failure
+			}
+			return strconv.AppendInt(dst, n, 10), nil
+		}, func(data []byte) (int64, error) { return strconv.ParseInt(string(data), 10, 64) })
+		with := func(values codec.Codec[int64]) *topology.Builder {
+			return chain(func(s stream) stream {
+				return topology.Rolling(s, "rolled", topology.PrecedingRecords(1), values, topology.Sum(self), func(_ string, _, sum int64) int64 { return sum })
+			})
+		}
+		hexadecimal := codec.New("hexadecimal", func(dst []byte, n int64) ([]byte, error) { return append(strconv.AppendInt(dst, n, 16), 'h'), nil },
+			func(data []byte) (int64, error) { return strconv.ParseInt(string(data[:len(data)-1]), 16, 64) })
+		r := newRig(t, with(hexadecimal))
+		r.feed("a@1=9 a@1=10")
+		r.deploy(with(codec.Evolve(hexadecimal, self, decimal)))
+		r.feed("b@2")
+		r.Advance(time.Minute)
+		r.expect(c.want)
+		r.expectDead(c.dead)
 	}
 }

@@ -43,8 +43,8 @@ type frames struct {
 // A frame's records are numbered from head to before tail.
 type frame struct {
 	id, head, tail int64
-	newer          int64 // the first of the newer stack; if head has passed it, that stack is being turned
-	turned         int64 // how many have been, from its end
+	newer          int64 // the first of the newer stack; once head has passed it, that stack becomes the older
+	unturned       int64 // the records before this one still have only their own accumulators
 	latest         int64 // event time
 	acc            Loose
 }
@@ -122,20 +122,25 @@ func (f *frames) push(key []byte, time int64, value []byte) (created bool) {
 func (f *frames) trim(key []byte, time int64) (done bool) {
 	for {
 		var work func(k *frame)
+		mayFail := false
 		switch k := f.keys.Get(nil, key); {
 		case k == nil:
 			return true
 		case k.head < k.tail && f.isSpent(k, time):
 			work = f.pop
 		case k.head > k.newer:
-			work = f.turn
+			work = f.swap
+		case k.head < k.unturned:
+			work, mayFail = f.turn, true
 		default:
 			return true
 		}
 		if why := f.site.Attempt(func() {
 			k, _ := f.edit(key)
 			work(k)
-		}); why != nil {
+		}); why != nil && mayFail {
+			return true // total tries that merge again, for each result that needs it
+		} else if why != nil {
 			f.addUpAgain(key, why.Err)
 		}
 		if f.site.Pool.Full() {
@@ -168,7 +173,7 @@ func (f *frames) pop(k *frame) {
 const failedRemove finding.Kind = "failed-remove"
 
 // addUpAgain drops a record that could not be removed, by adding all the others anew. That
-// record has had its result, so there is nothing to set aside. Frames that merge have no values to add.
+// record has had its result, so there is nothing to set aside. In a frame that merges, only making an empty accumulator can have failed.
 func (f *frames) addUpAgain(key []byte, cause error) {
 	if !f.agg.Removes {
 		fault.Halt(cause)
@@ -192,18 +197,16 @@ func (f *frames) addUpAgain(key []byte, cause error) {
 	})
 }
 
-// turn moves one record from the newer stack to the older.
+// swap makes the newer stack the older, whose records are then to be turned.
+func (f *frames) swap(k *frame) { k.newer, k.unturned, k.acc = k.tail, k.tail-1, f.agg.New() }
+
+// turn gives one more record of the older stack the total from there on.
 func (f *frames) turn(k *frame) {
-	n := k.tail - 1 - k.turned
-	if k.turned++; n >= k.head && n+1 < k.tail {
-		q := f.at(k, n)
-		onwards := f.agg.mustLoad(f.site, q.data)
-		onwards.Merge(f.agg.mustLoad(f.site, f.at(k, n+1).data))
-		f.put(k, n, queued{q.time, onwards.encode(f.site)})
-	}
-	if n <= k.head {
-		k.newer, k.turned, k.acc = k.tail, 0, f.agg.New()
-	}
+	k.unturned--
+	q := f.at(k, k.unturned)
+	onwards := f.agg.mustLoad(f.site, q.data)
+	onwards.Merge(f.agg.mustLoad(f.site, f.at(k, k.unturned+1).data))
+	f.put(k, k.unturned, queued{q.time, onwards.encode(f.site)})
 }
 
 // total returns the aggregate of a key's frame, or fails.
@@ -212,7 +215,13 @@ func (f *frames) total(key []byte) Loose {
 	if k.head == k.newer {
 		return k.acc.detached(f.site)
 	}
-	total := f.agg.mustLoad(f.site, f.at(k, k.head).data)
+	n := max(k.head, k.unturned)
+	total := f.agg.mustLoad(f.site, f.at(k, n).data)
+	for n--; n >= k.head; n-- { // a turn has failed
+		earlier := f.agg.mustLoad(f.site, f.at(k, n).data)
+		earlier.Merge(total)
+		total = earlier
+	}
 	total.Merge(k.acc)
 	return total
 }
@@ -230,7 +239,7 @@ func (frameCodec) Format() string { return "frame" }
 func (c frameCodec) Overhead(*frame) int { return c.agg.boxBytes + 8*max(1, c.agg.container.words()) }
 
 func (frameCodec) Append(dst []byte, k frame) ([]byte, error) {
-	for _, n := range [...]int64{k.id, k.head, k.tail, k.newer, k.turned, k.latest} {
+	for _, n := range [...]int64{k.id, k.head, k.tail, k.newer, k.unturned, k.latest} {
 		dst = binary.AppendVarint(dst, n)
 	}
 	return k.acc.Append(dst)
@@ -238,7 +247,7 @@ func (frameCodec) Append(dst []byte, k frame) ([]byte, error) {
 
 func (c frameCodec) Decode(data []byte) (k frame, err error) {
 	r := wire.Reader{Rest: data}
-	if k = (frame{id: r.Int(), head: r.Int(), tail: r.Int(), newer: r.Int(), turned: r.Int(), latest: r.Int()}); r.Err() != nil {
+	if k = (frame{id: r.Int(), head: r.Int(), tail: r.Int(), newer: r.Int(), unturned: r.Int(), latest: r.Int()}); r.Err() != nil {
 		return k, r.Err()
 	}
 	k.acc, err = c.agg.Load(r.Rest)

@@ -31,14 +31,7 @@ func (d Rolling[V, R, Out]) Build(site *flow.Site) flow.Operator {
 		func(m *flow.Meta) { out(m, d.Combine(m, agg.Value, agg.Result)) })
 	var encoded []byte
 	if framing.TraitsOf(d.Values).Evolves {
-		r.respell = func(stored []byte) []byte {
-			if value, err := d.Values.Decode(stored); err == nil {
-				if again, err := d.Values.Append([]byte{}, value); err == nil {
-					return again
-				}
-			}
-			return stored // it fails in its turn
-		}
+		r.respell = func(stored []byte) []byte { return operator.Respell(site, values, stored) }
 	}
 	return flow.Operator{Advance: r.advance, In: flow.In(func(m *flow.Meta, value V) {
 		encoded = flow.Encode(encoded[:0], values, value, "value")
@@ -161,27 +154,39 @@ func (r *rolling) run(t turn) {
 	}
 }
 
+// A peer is one of the records of a key and time.
+type peer struct {
+	wire.Parcel
+	unfit *fault.Rejection // why it has no encoding today, and so no place among the others
+}
+
 // unpack orders the records of one key and time by their values, since the order of their arrival may be chance.
-func (r *rolling) unpack(list operator.List) (records []wire.Parcel) {
+func (r *rolling) unpack(list operator.List) (records []peer) {
 	for data := range r.parcels.Values(list, false) {
-		records = append(records, wire.Parcel{})
+		records = append(records, peer{})
 		if err := records[len(records)-1].Parse(data); err != nil {
 			fault.Halt(fmt.Errorf("state of step %q: %w", r.site.Name, err))
 		}
 	}
 	for i := 0; r.respell != nil && len(records) > 1 && i < len(records); i++ {
-		records[i].Envelope.Payload = r.respell(records[i].Envelope.Payload)
+		value := &records[i].Envelope.Payload
+		records[i].unfit = r.site.Attempt(func() { *value = r.respell(*value) })
 	}
-	slices.SortStableFunc(records, func(a, b wire.Parcel) int { return bytes.Compare(a.Envelope.Payload, b.Envelope.Payload) })
+	slices.SortStableFunc(records, func(a, b peer) int { return bytes.Compare(a.Envelope.Payload, b.Envelope.Payload) })
 	return records
 }
 
 // pass adds some records to their key's frame, and then gives each the aggregate.
-func (r *rolling) pass(key []byte, records []wire.Parcel) {
+func (r *rolling) pass(key []byte, records []peer) {
 	taken := records[:0]
 	for i := range records {
+		m, value := new(flow.MetaOf(&records[i].Parcel)), records[i].Envelope.Payload
+		if why := records[i].unfit; why != nil {
+			r.taking.SetAside(m, value, *why)
+			continue
+		}
 		r.inTurn, r.took = true, false
-		r.taking.Pass(new(flow.MetaOf(&records[i])), records[i].Envelope.Payload)
+		r.taking.Pass(m, value)
 		if r.inTurn = false; r.took {
 			taken = append(taken, records[i])
 		}
@@ -192,7 +197,7 @@ func (r *rolling) pass(key []byte, records []wire.Parcel) {
 	var total Loose
 	why := r.site.Attempt(func() { total = r.frames.total(key) })
 	for i := range taken {
-		if m, value := new(flow.MetaOf(&taken[i])), taken[i].Envelope.Payload; why == nil {
+		if m, value := new(flow.MetaOf(&taken[i].Parcel)), taken[i].Envelope.Payload; why == nil {
 			r.results.Pass(m, rolled{value, total})
 		} else {
 			r.site.Divert(flow.Letter{Meta: m, Why: *why, Gate: r.results.Name, Value: func() []byte { return value }})

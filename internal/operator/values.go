@@ -137,6 +137,17 @@ func DecodeStored[V any](site *flow.Site, values codec.Codec[V], data []byte) V 
 }
 
 // Respell returns the bytes that a stored value would have today, after its type or schema has changed.
+// It waits out an outage, and fails the work at hand if the value can no longer be encoded.
 func Respell[V any](site *flow.Site, values codec.Codec[V], stored []byte) []byte {
-	return flow.Encode(nil, values, DecodeStored(site, values, stored), "value")
+	value := DecodeStored(site, values, stored)
+	for {
+		again, err := values.Append([]byte{}, value)
+		if err == nil {
+			return again
+		}
+		if !fault.IsOutage(err) {
+			fault.Reject(wire.Unwritable, fmt.Errorf("encode a stored value again as %s: %w", values.Format(), err))
+		}
+		site.Wait(err)
+	}
 }

@@ -23,10 +23,9 @@ const SharedTombstones finding.Kind = "shared-tombstones"
 // Standing returns the [Slot.Screen] of a retracting output, which refuses a retraction of what does not stand.
 func Standing[V any](output, kept *Slot, values codec.Codec[V]) func(*Machine, *flow.Meta, any) {
 	return func(m *Machine, meta *flow.Meta, value any) {
-		s := m.State(kept)
 		typed, _ := value.(V)
-		standing{s, output, windowID(meta)}.note(meta.Retraction, flow.Encode(nil, values, typed, "output"), func(stored []byte) []byte {
-			return flow.Encode(nil, values, Decode(s, values, stored), "output")
+		standing{m.State(kept), output, windowID(meta)}.note(meta.Retraction, flow.Encode(nil, values, typed, "output"), func(stored []byte) []byte {
+			return operator.Respell(m.site, values, stored)
 		})
 	}
 }

@@ -135,8 +135,8 @@ func (s *rows[V]) unchanged(stored, next *version[V]) bool {
 	if same := Same(stored.data, next.data); same || !s.evolves || stored.data == nil || next.data == nil {
 		return same
 	}
-	again, err := s.Values.Append([]byte{}, *s.valueOf(stored))
-	return err == nil && Same(again, next.data)
+	var again []byte // one that can no longer be encoded is not the new one, which has been
+	return s.site.Try(func() { again = operator.Respell(s.site, s.watched, stored.data) }) == nil && Same(again, next.data)
 }
 
 // expireBy deletes a key's row if its time to live is over by a time. An update
