@@ -32,6 +32,9 @@ func Rank[K, V any](w Windowed[K, V], name string, n int, values codec.Codec[V],
 	if w.late != nil || w.signals != nil {
 		top.graph.Fail(top.port.Step, errors.New("a ranking takes no Late route and no signals; give them to the step before it"))
 	}
+	if w.stream.retracts && top.repeats != "" {
+		top.graph.Fail(top.port.Step, errors.New("its input has retractions, and accumulating panes could not withdraw a rank that they empty; use window.Retracting"))
+	}
 	ranks := then(top.of(listCodec(entries)), "ranks", true, func(out flow.Receiver[Ranked[K, V]]) flow.Receiver[[]Ranked[K, V]] {
 		var at rankMeta
 		return func(m *flow.Meta, top []Ranked[K, V]) {
@@ -70,6 +73,7 @@ func RankTable[K, V any](t Table[K, V], name string, n int, compare func(a, b V)
 	placed := repartition(moves.emitting().of(updates), name+"_input", codec.Int64, topicio.Repartition[*Ranked[K, V]]{Values: updates})
 	placed.port.Step.Writer.InOrder = true
 	ranks := keepLatest(placed, name, entries)
+	ranks.kept.InLogOrder = true // times go back if a late row comes to a table that has been empty
 	ranks.kept, ranks.expiring, ranks.unversioned = nil, nil, name
 	return ranks
 }

@@ -50,7 +50,37 @@ func TestRankRefusesWhatCannotWork(t *testing.T) {
 	minutes := func(s stream) topology.Windowed[string, int64] { return topology.Window(s, window.Fixed(time.Minute)) }
 	mustRefuse(t, ranking(minutes, codec.Int64, nil), "function is nil")
 	mustRefuse(t, ranking(func(s stream) topology.Windowed[string, int64] { return minutes(s).Late(func(stream) {}) }, codec.Int64, cmp.Compare[int64]), "no Late route")
+	mustRefuse(t, ranking(func(s stream) topology.Windowed[string, int64] {
+		return topology.Window(sumPerMinute(window.AllowedLateness(time.Hour), window.Retracting)(s), window.Fixed(time.Minute), window.Accumulating)
+	}, codec.Int64, cmp.Compare[int64]), "a rank that they empty")
 	b := topology.New()
 	topology.RankTable(topology.FromTable(b, "rows", topology.NewTopic[string, int64]("rows", codec.String, nil), watermark.Monotonic()), "leaders", 0, nil).To(leaders)
 	mustRefuse(t, b, "codec is nil", "top 0", "function is nil")
+}
+
+// The task that ranks forgets when the table was emptied before the one that keeps the ranks does.
+func TestALateRowOfAnEmptiedTableIsRanked(t *testing.T) {
+	rows := topology.NewTopic("rows", codec.String, codec.Nullable(codec.Int64))
+	for seed := range uint64(30) {
+		b := topology.New()
+		topology.RankTable(topology.FromTable(b, "rows", topology.NewTopic("rows", codec.String, codec.Int64), watermark.Monotonic()), "leaders", 2, cmp.Compare[int64]).To(leaders)
+		d := topologytest.New(t, b, topologytest.Partitions(2), topologytest.Chaos(seed))
+		in, out := topologytest.NewInput(d, rows), topologytest.NewOutput(d, leaders)
+		in.Send("a", new(int64(1)), time.Unix(1, 0))
+		in.Send("a", nil, time.Unix(10, 0))
+		out.Read()
+		d.Together(func() {
+			for p := range int32(2) {
+				in.Partition(p).Send([]string{"c", "d"}[p], nil, time.Unix(100_000, 0))
+				in.Partition(p).Send([]string{"e", "f"}[p], new(int64(2+p)), time.Unix(5, 0))
+			}
+		})
+		ranks := map[int64]string{}
+		for _, r := range out.Read() {
+			ranks[r.Key] = r.Value.Key
+		}
+		if ranks[1] != "f" || ranks[2] != "e" {
+			t.Fatalf("seed %d: the ranks are %v", seed, ranks)
+		}
+	}
 }
