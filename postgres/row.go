@@ -7,6 +7,7 @@ import (
 	"math/big"
 	"reflect"
 	"slices"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgtype"
 
@@ -41,7 +42,7 @@ func (e *encoder) add(c column, value any) error {
 	case c.key && text == nil:
 		return fmt.Errorf("column %q is part of the key, and its value is NULL; give it one, or filter such records out", c.name)
 	case c.key:
-		e.key = wire.AppendBytes(e.key, text)
+		e.addKey(value, text)
 	}
 	if e.row = wire.AppendBytes(wire.AppendString(e.row, c.name), text); text != nil {
 		e.text = text
@@ -49,26 +50,72 @@ func (e *encoder) add(c column, value any) error {
 	return nil
 }
 
+// addKey gives one instant one key, in whichever zone it comes.
+func (e *encoder) addKey(value any, text []byte) {
+	if t, ok := pointedAt(value).(time.Time); ok {
+		text = appendTime(nil, t.UTC())
+	}
+	e.key = wire.AppendBytes(e.key, text)
+}
+
+// pointedAt returns what a value's pointers lead to, or nil.
+func pointedAt(value any) any {
+	v := reflect.ValueOf(value)
+	if v.Kind() != reflect.Pointer {
+		return value
+	}
+	if v.IsNil() {
+		return nil
+	}
+	return pointedAt(v.Elem().Interface())
+}
+
+func appendTime(dst []byte, t time.Time) []byte {
+	return t.AppendFormat(dst, "2006-01-02 15:04:05.999999Z07:00:00")
+}
+
 // fractionPlaces is how far a fraction that has no finite decimal is written out, for its column to round.
 const fractionPlaces = 100
 
 // textOf returns nil for NULL.
 func (e *encoder) textOf(value any) ([]byte, error) {
-	if r, ok := value.(*big.Rat); ok && r != nil {
-		places, exact := r.FloatPrec()
+	switch v := pointedAt(value).(type) {
+	case big.Rat:
+		places, exact := v.FloatPrec()
 		if !exact {
 			places += fractionPlaces
 		}
-		return []byte(r.FloatString(places)), nil
+		return []byte(v.FloatString(places)), nil
+	case big.Float: // pgx would send its String, which has ten digits
+		return v.Append(nil, 'f', -1), nil
+	case big.Int:
+		return v.Append(nil, 10), nil
+	case time.Time:
+		// pgx would send it in UTC, where a zone's midnight may be on the day before. A zone that nobody chose must not count.
+		if zone := v.Location(); zone != time.Local && zone.String() != "" && v.Year() > 0 {
+			return appendTime(e.text[:0], v), nil
+		}
 	}
 	text, err := e.types.Encode(0, pgtype.TextFormatCode, value, e.text[:0])
 	if err == nil || e.types.PlanEncode(0, pgtype.TextFormatCode, value) != nil {
 		return text, err
 	}
-	if kind := reflect.Indirect(reflect.ValueOf(value)).Kind(); kind == reflect.Struct || kind == reflect.Map || kind == reflect.Slice {
-		return json.Marshal(value)
+	return jsonOf(value)
+}
+
+func jsonOf(value any) ([]byte, error) {
+	const remedy = "return a string, a number or a driver.Valuer"
+	v := reflect.ValueOf(pointedAt(value))
+	if kind := v.Kind(); kind != reflect.Struct && kind != reflect.Map && kind != reflect.Slice {
+		return nil, fmt.Errorf("a %T cannot be sent; %s", value, remedy)
 	}
-	return nil, fmt.Errorf("a %T cannot be sent; return a string, a number or a driver.Valuer", value)
+	addressable := reflect.New(v.Type()) // or methods of the pointer would be passed over
+	addressable.Elem().Set(v)
+	text, err := json.Marshal(addressable.Interface())
+	if string(text) == "{}" && v.Kind() == reflect.Struct && !v.IsZero() && !slices.ContainsFunc(reflect.VisibleFields(v.Type()), reflect.StructField.IsExported) {
+		return nil, fmt.Errorf("a %T has no exported field, so its JSON would be empty; %s", value, remedy)
+	}
+	return text, err
 }
 
 // A change is a row as today's columns see it.

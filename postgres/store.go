@@ -137,12 +137,16 @@ func (w *writing) parse(row delivery.Row) error {
 
 // apply sends rows in one round trip, and returns how many succeeded.
 func (w *writing) apply(ctx context.Context, rows []delivery.Row) (applied int, err error) {
+	roundings, err := w.roundings(ctx, w.conn.PgConn())
+	if err != nil {
+		return len(rows), err // no row is to blame
+	}
 	var batch pgconn.Batch
-	prepared := map[string]string{}
+	prepared := map[string]statement{}
 	// A statement that was kept would go on reading values as the types that the columns once had.
 	defer func() {
-		for _, name := range prepared {
-			if failed := w.conn.PgConn().Deallocate(ctx, name); failed != nil {
+		for _, st := range prepared {
+			if failed := w.conn.PgConn().Deallocate(ctx, st.name); failed != nil {
 				err = errors.Join(failed, w.conn.Close(ctx))
 			}
 		}
@@ -151,20 +155,29 @@ func (w *writing) apply(ctx context.Context, rows []delivery.Row) (applied int, 
 		if err := w.parse(row); err != nil {
 			return i, err
 		}
-		name, ok := prepared[string(w.change.shape)]
+		st, ok := prepared[string(w.change.shape)]
 		if !ok {
-			name = "panestream_" + strconv.Itoa(len(prepared))
-			prepared[string(w.change.shape)] = name
-			if _, err := w.conn.PgConn().Prepare(ctx, name, w.statement(w.change.shape), nil); err != nil {
-				return len(rows), err // no row is to blame
+			st = w.statement(w.change.shape, roundings)
+			st.name = "panestream_" + strconv.Itoa(len(prepared))
+			prepared[string(w.change.shape)] = st
+			if _, err := w.conn.PgConn().Prepare(ctx, st.name, st.sql, nil); err != nil {
+				return len(rows), err
 			}
 		}
-		batch.ExecPrepared(name, w.change.values, nil, nil)
+		for _, at := range st.again {
+			w.change.values = append(w.change.values, w.change.values[at])
+		}
+		batch.ExecPrepared(st.name, w.change.values, nil, nil)
 	}
 	results := w.conn.PgConn().ExecBatch(ctx, &batch)
 	for results.NextResult() {
+		changed := checkKey(results.ResultReader())
 		if _, err := results.ResultReader().Close(); err != nil {
 			break
+		}
+		if changed != nil {
+			_ = results.Close() // what came after this row is rolled back with it, which a broken connection fails too
+			return applied, changed
 		}
 		applied++
 	}

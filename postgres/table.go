@@ -65,14 +65,16 @@ type column struct {
 }
 
 // Column fills a column. PostgreSQL reads the value from its text, so T need not
-// match the column's type exactly. T is anything that pgx can send, or a *big.Rat, or a
-// struct, map or slice, which is sent as JSON if pgx has no other form for it. A nil
-// pointer, slice or map is NULL, and a time.Time is in UTC.
+// match the column's type exactly. T is anything that pgx can send, or a number of math/big, or a
+// struct, map or slice, which is sent as JSON if pgx has no other form for it. A nil pointer,
+// slice or map is NULL. A column without a time zone, such as a date, takes a time.Time as it
+// reads in its named zone. One that is local or has a bare offset is read in UTC.
 func Column[K, V, T any](name string, value func(processor.Record[K, V]) T) Field[K, V] {
 	return Field[K, V]{column{name: name, defined: value != nil}, func(r processor.Record[K, V]) any { return value(r) }}
 }
 
-// Key is [Column] for a part of the row's key. A record for which it is NULL is a dead letter.
+// Key is [Column] for a part of the row's key. A record for which it is NULL is a dead
+// letter, as is one whose value the column would round, or a date with a time of day.
 func Key[K, V, T any](name string, value func(processor.Record[K, V]) T) Field[K, V] {
 	f := Column(name, value)
 	f.key = true

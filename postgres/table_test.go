@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/big"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -29,6 +30,8 @@ func TestTables(t *testing.T) {
 		"a missing table or right is waited for":            waiting,
 		"names and values stay text":                        hostileText,
 		"values arrive whole":                               values,
+		"a named zone keeps its date":                       zones,
+		"a key that its column would change is refused":     roundedKeys,
 		"columns can change":                                changingColumns,
 		"a database that has lost rows stops the run":       lostRows,
 		"a second run does not take the first one's places": secondRun,
@@ -67,6 +70,9 @@ func latestWindow(t *testing.T, pool *pgxpool.Pool) {
 	} {
 		in.Send("a", step.n, time.Unix(step.second, 0))
 		expect(t, pool, "SELECT n::text FROM latest", step.want...)
+	}
+	if warnings := d.Warnings(); slices.ContainsFunc(warnings, func(w topologytest.Warning) bool { return w.Kind == "unused-results" }) {
+		t.Errorf("a table is taken for no use of the results: %+v", warnings)
 	}
 }
 
@@ -179,6 +185,40 @@ func values(t *testing.T, pool *pgxpool.Pool) {
 			`18446744073709551615|3|00:01:30|t|[{"Name": "z"}]`)
 }
 
+func zones(t *testing.T, pool *pgxpool.Pool) {
+	execute(t, pool, "CREATE TABLE t (day date PRIMARY KEY, clock timestamp, instant timestamptz, local timestamp, a numeric, b numeric, c numeric, d text)")
+	berlin, err := time.LoadLocation("Europe/Berlin")
+	noError(t, err)
+	midnight := time.Date(2026, 3, 2, 0, 0, 0, 0, berlin)
+	send(topologytest.New(t, copyInto(pool, "t", postgres.Key("day", func(record) time.Time { return midnight }),
+		constant("clock", &midnight), constant("instant", midnight), constant("local", midnight.Local()),
+		constant("a", big.NewFloat(1234567890123.25)), constant("b", *big.NewRat(1, 2)), constant("c", *big.NewInt(4)), constant("d", new(big.NewRat(1, 4))),
+	)), "a", 1)
+	expect(t, pool, "SELECT concat_ws('|', day, clock, instant AT TIME ZONE 'UTC', local, a, b, c, d) FROM t",
+		"2026-03-02|2026-03-02 00:00:00|2026-03-01 23:00:00|2026-03-01 23:00:00|1234567890123.25|0.5|4|0.25")
+}
+
+// A retraction would not find such a row, and its updates would come in any order.
+func roundedKeys(t *testing.T, pool *pgxpool.Pool) {
+	for column, unit := range map[string]time.Duration{"timestamptz(0)": time.Second / 2, "date": 12 * time.Hour} {
+		execute(t, pool, "DROP TABLE IF EXISTS t; CREATE TABLE t (name varchar(9), at "+column+", n bigint, PRIMARY KEY (name, at))")
+		at := postgres.Key("at", func(r record) time.Time { return time.Unix(0, 0).Add(time.Duration(r.Value) * unit) })
+		d := topologytest.New(t, copyInto(pool, "t", number, byName, at))
+		send(d, "a", 0, 1, 2, 3, 4)
+		expect(t, pool, "SELECT n::text FROM t", "0", "2", "4")
+		if letters := d.DeadLetters(); len(letters) != 2 || !strings.Contains(letters[0].Error, `column "at"`) {
+			t.Errorf("%s: the letters are %+v", column, letters)
+		}
+
+		// The sum 3 is refused, and its retraction must leave the row that it would round to.
+		b := topology.New()
+		windows := topology.Window(source(b, numbers), window.Fixed(time.Minute), window.Retracting, window.When(window.Repeat(window.AfterCount(1))))
+		topology.Write(topology.Aggregate(windows, "sums", topology.Sum(func(n int64) int64 { return n })), "t", postgres.Table(pool, pgx.Identifier{"t"}, number, byName, at))
+		send(topologytest.New(t, b), "a", 3, 3, 2)
+		expect(t, pool, "SELECT n::text FROM t", "0", "2", "4", "8")
+	}
+}
+
 func changingColumns(t *testing.T, pool *pgxpool.Pool) {
 	execute(t, pool, "CREATE TABLE t (name text, n real)")
 	d := topologytest.New(t, copyInto(pool, "t", name, number))
@@ -236,6 +276,7 @@ func TestANullKeyOrAValueWithNoTextIsADeadLetter(t *testing.T) {
 	for want, f := range map[string]field{
 		"its value is NULL": postgres.Key("name", func(record) *string { return nil }),
 		"cannot be sent":    constant("n", complex(1, 1)),
+		"no exported field": constant("n", struct{ hidden int }{1}),
 	} {
 		d := topologytest.New(t, copyInto(new(pgxpool.Pool), "t", f))
 		send(d, "a", 1)

@@ -37,7 +37,7 @@ const unusedResults finding.Kind = "unused-results"
 
 // actsItself reports whether a step is of use whatever becomes of its output. User code may act outside the topology.
 func (s *Step) actsItself() bool {
-	return s.Kind == "sink" || s.Kind == "process" || s.Final && s.Shape == nil || s.Viewed.Load()
+	return s.Kind == "sink" || s.Kind == "write" || s.Kind == "process" || s.Final && s.Shape == nil || s.Viewed.Load()
 }
 
 // used finds the outputs that lead to a step which acts.
