@@ -2,6 +2,7 @@ package flow_test
 
 import (
 	"errors"
+	"strconv"
 	"testing"
 
 	"github.com/panestream/panestream/codec"
@@ -77,6 +78,39 @@ func TestARetractionCancelsTheRecordThatWasSetAside(t *testing.T) {
 	s.Expect("dead letter a: step-failed", "a=1")
 	if len(s.Findings) != 1 || s.Findings[0].Kind != "obsolete-letter" {
 		t.Errorf("the findings are %v", s.Findings)
+	}
+}
+
+func TestARefusalInAnEarlierEncodingIsDecodedOnlyForItsRetractionAndThroughAnOutage(t *testing.T) {
+	s := flowtest.New(t, "totals")
+	padding, decoded, down := "", 0, 1
+	values := codec.New("digits",
+		func(dst []byte, n int64) ([]byte, error) {
+			return strconv.AppendInt(append(dst, padding...), n, 10), nil
+		},
+		func(data []byte) (int64, error) {
+			if down--; down >= 0 {
+				return 0, codec.ErrUnavailable
+			}
+			decoded++
+			return strconv.ParseInt(string(data), 10, 64)
+		})
+	way := flow.Way{Name: "gate", Traffic: flow.Traffic{Values: values, Retracted: flow.ByTimeAndValue}}
+	before := flow.NewGate(s.Context, way, func(*flow.Meta, int64) { fault.Reject(wire.StepFailed, errBad) })
+	before.Pass(flowtest.Record("a", 0), 1)
+	before.Pass(flowtest.Record("b", 0), 2)
+	s.Expect("dead letter a: step-failed", "dead letter b: step-failed")
+
+	padding = "0"
+	after := flow.NewGate(s.Context, way, func(m *flow.Meta, n int64) { s.Note("%s loses %d", m.Key, n) })
+	for _, key := range []string{"c", "a"} {
+		m := flowtest.Record(key, 0)
+		m.Retraction = true
+		after.Pass(m, 1)
+	}
+	s.Expect("c loses 1", "wait")
+	if decoded != 1 {
+		t.Errorf("%d values were decoded", decoded)
 	}
 }
 

@@ -111,8 +111,9 @@ type refusals struct {
 	refusalBook
 	gate  []byte
 	count int64
-	// aliases has the stored identities of the refusals whose values are now encoded otherwise. It is made at the first miss.
-	aliases map[uint64][]uint64
+	// aliases has the stored identities of the refusals whose values are now encoded otherwise, and unchecked,
+	// by a hash of their tags, those of which that is not known yet. Both are made at the first miss.
+	aliases, unchecked map[uint64][]uint64
 }
 
 func (r *refusals) open(c *Context, gate string) {
@@ -176,8 +177,12 @@ func (g *gate) identity(tags []byte, it item) uint64 {
 		}
 		tags = wire.AppendBytes(slices.Clip(tags), payload)
 	}
+	return hashOf(tags)
+}
+
+func hashOf(data []byte) uint64 {
 	h := fnv.New64a()
-	_, _ = h.Write(tags) // a hash never fails
+	_, _ = h.Write(data) // a hash never fails
 	return h.Sum64()
 }
 
@@ -187,9 +192,7 @@ func (g *gate) findRefusal(m *Meta, it item) (uint64, *refusal) {
 	if refused := g.refused.find(id); refused != nil || !g.byValue() || g.refused.count == 0 {
 		return id, refused
 	}
-	if g.refused.aliases == nil {
-		g.refused.aliases = g.respellRefusals()
-	}
+	g.respellRefusals(g.tags(m))
 	for _, stored := range g.refused.aliases[id] { // equal values may have been set aside in several encodings
 		if refused := g.refused.find(stored); refused != nil {
 			return stored, refused
@@ -201,21 +204,36 @@ func (g *gate) findRefusal(m *Meta, it item) (uint64, *refusal) {
 	return id, g.refused.find(id)
 }
 
-// respellRefusals encodes the refused values again, since their type or their codec may have changed.
-func (g *gate) respellRefusals() map[uint64][]uint64 {
-	aliases := map[uint64][]uint64{}
-	for _, key := range g.refused.entries.Keys(g.refused.gate) {
-		equals, _ := g.refused.entries.Peek(g.refused.gate, key)
-		r, stored := equals[0], binary.BigEndian.Uint64(key)
-		if r.row.payload == nil {
-			continue
-		}
-		var it item
-		switch why := g.ctx.Try(func() { it = g.received(r.row.format, r.row.payload) }); {
-		case why == nil:
-			if id := g.identity(r.tags, it); id != stored {
-				aliases[id] = append(aliases[id], stored)
+// respellRefusals encodes again the refused values that have some tags, since their type or
+// their codec may have changed. No other can be the same record, so no other is decoded.
+func (g *gate) respellRefusals(tags []byte) {
+	book := &g.refused
+	if book.unchecked == nil {
+		book.unchecked, book.aliases = map[uint64][]uint64{}, map[uint64][]uint64{}
+		for _, key := range book.entries.Keys(book.gate) {
+			if equals, _ := book.entries.Peek(book.gate, key); equals[0].row.payload != nil {
+				tagged := hashOf(equals[0].tags)
+				book.unchecked[tagged] = append(book.unchecked[tagged], binary.BigEndian.Uint64(key))
 			}
+		}
+	}
+	tagged := hashOf(tags)
+	for _, stored := range book.unchecked[tagged] {
+		if r := book.find(stored); r != nil {
+			if id := g.identity(r.tags, g.reread(r.row)); id != stored {
+				book.aliases[id] = append(book.aliases[id], stored)
+			}
+		}
+	}
+	delete(book.unchecked, tagged)
+}
+
+// reread decodes a refused value, and waits out any outage.
+func (g *gate) reread(row storedRow) (it item) {
+	for {
+		switch why := g.ctx.Try(func() { it = g.received(row.format, row.payload) }); {
+		case why == nil:
+			return it
 		case why.IsOutage():
 			g.ctx.Wait(why.Err)
 		default:
@@ -223,7 +241,6 @@ func (g *gate) respellRefusals() map[uint64][]uint64 {
 				"deploy the earlier type with the failure mended, and send its dead letter back first", wire.ErrIncompatible, g.Name, why.Err))
 		}
 	}
-	return aliases
 }
 
 var refusalsCodec = codec.New("refusals",
