@@ -29,6 +29,7 @@ type refusal struct {
 	// For a table's change, standing is the row that it failed to replace. Row and time are its own.
 	standing, row storedRow
 	time          int64
+	adopted       bool // the first release stored it, so only its identity and reason are known
 }
 
 // A storedRow is a change that adds a row. It has no payload if there is none.
@@ -82,7 +83,7 @@ func (g *gate) checkAdopted() {
 		return
 	}
 	for _, key := range g.refused.entries.Keys(g.refused.gate) {
-		if equals, _ := g.refused.entries.Peek(g.refused.gate, key); equals[0].time == adopted {
+		if equals, _ := g.refused.entries.Peek(g.refused.gate, key); equals[0].adopted {
 			fault.Halt(fmt.Errorf("%w: the first release set results aside at %s, and their retractions would not be known under an evolved codec; "+
 				"keep the earlier codec there, or give those steps new names", wire.ErrIncompatible, g.Name))
 		}
@@ -94,14 +95,11 @@ func (c *Context) HasStrandedRefusals() bool {
 	return slices.ContainsFunc(c.book.counts.Keys(nil), func(gate []byte) bool { return c.gates[string(gate)] == nil })
 }
 
-// adopted is the time of a refusal that the first release stored, of which only the identity is known.
-const adopted = wire.NoTime + 1
-
 // AdoptRefusal gives the gates behind a step a refusal that an earlier format kept elsewhere.
 func (s *Site) AdoptRefusal(id uint64, reason wire.Reason) {
 	for _, way := range s.Ways[0] {
 		if g := s.gates[way.Name]; g.Retracted != Never {
-			g.refused.add(id, refusal{reason: reason, time: adopted})
+			g.refused.add(id, refusal{reason: reason, adopted: true})
 		}
 	}
 }
@@ -247,14 +245,18 @@ var refusalsCodec = codec.New("refusals",
 	func(dst []byte, equals []refusal) ([]byte, error) {
 		for _, r := range equals {
 			dst = wire.AppendBytes(wire.AppendBytes(wire.AppendString(dst, string(r.reason)), r.key), r.tags)
-			dst = binary.AppendVarint(r.row.append(r.standing.append(dst)), r.time)
+			if dst = append(binary.AppendVarint(r.row.append(r.standing.append(dst)), r.time), 0); r.adopted {
+				dst[len(dst)-1] = 1
+			}
 		}
 		return dst, nil
 	},
 	func(data []byte) (equals []refusal, _ error) {
 		r := wire.Reader{Rest: data}
 		for len(equals) == 0 || len(r.Rest) > 0 {
-			equals = append(equals, refusal{wire.Reason(r.Bytes()), slices.Clone(r.Bytes()), slices.Clone(r.Bytes()), readStoredRow(&r), readStoredRow(&r), r.Int()})
+			equals = append(equals, refusal{
+				wire.Reason(r.Bytes()), slices.Clone(r.Bytes()), slices.Clone(r.Bytes()), readStoredRow(&r), readStoredRow(&r), r.Int(), r.Byte() == 1,
+			})
 		}
 		return equals, r.Err()
 	})

@@ -28,7 +28,7 @@ func AppendStoredRefusals(all []StoredRefusals, table, group, member string, val
 	if err != nil {
 		return nil, err
 	}
-	return append(all, StoredRefusals{group, equals[0].key, equals[0].key == nil && equals[0].time == adopted, member, value, int64(len(equals))}), nil
+	return append(all, StoredRefusals{group, equals[0].key, equals[0].adopted, member, value, int64(len(equals))}), nil
 }
 
 // PutStoredRefusals passes on the entries that hold some refusals, and count them.
