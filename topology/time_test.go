@@ -187,8 +187,10 @@ func TestCountWindows(t *testing.T) {
 	r.Crash()
 	r.feed("a@5=16 a@6=32")
 	r.expect("a=28")
+	r.expectWarned("")
 	r.End()
 	r.expect("a=48 b=100")
+	r.expectWarned("partial-window") // b's has the time of a's last record
 }
 
 func TestSignalsFireOpenWindowsOnEveryTask(t *testing.T) {

@@ -1,8 +1,10 @@
 package aggregation
 
 import (
+	"fmt"
 	"slices"
 
+	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/wire"
 	"github.com/panestream/panestream/window"
@@ -69,7 +71,17 @@ func (c *counted[A]) advance() bool {
 	}
 	return c.closing.Through(wire.EndOfTime, func(_, key []byte, k *run[A]) {
 		for _, p := range k.pieces {
+			c.site.Warn(partialWindow, c.site.Name, c.describePartial)
 			c.close(key, p, *c.latest)
 		}
 	})
+}
+
+// The time of the key's last record would be late for later steps, unless any quiet key held the watermark for the whole run.
+const partialWindow finding.Kind = "partial-window"
+
+func (c *counted[A]) describePartial() string {
+	return fmt.Sprintf("the end of the input closed count windows of step %q that were not full; their values are right, but their event time is the latest "+
+		"that their task has seen, which depends on other keys and on the partitions; if it matters, keep the records' own time in the aggregate, "+
+		"and put no window or join by time behind this step", c.site.Name)
 }
