@@ -28,6 +28,16 @@ func commit(topic string, read, bad int64) task.Counts {
 	return c
 }
 
+func TestALateRecordHasItsOwnRemedy(t *testing.T) {
+	for reason, want := range map[wire.Reason]string{wire.Late: "allow more disorder", wire.Undecodable: "then send it back"} {
+		l := New(twoStages())
+		l.Record(0, task.Counts{Rejected: map[task.Rejection]int64{{Reason: reason}: 1}})
+		if due := l.Due(0); len(due) != 1 || !strings.Contains(due[0].Message(), want) {
+			t.Errorf("%s gives %+v, want %q", reason, due, want)
+		}
+	}
+}
+
 func TestTheFirstIsToldAtOnceAndTheRestInSummaries(t *testing.T) {
 	l := New(twoStages())
 	told := func(due []Notice) (more []int64) {

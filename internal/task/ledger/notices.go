@@ -1,6 +1,9 @@
 package ledger
 
-import "github.com/panestream/panestream/internal/task"
+import (
+	"github.com/panestream/panestream/internal/task"
+	"github.com/panestream/panestream/internal/wire"
+)
 
 // SummaryInterval is the least time between two notices of one entry, in milliseconds.
 const SummaryInterval = 60_000
@@ -43,6 +46,9 @@ func (n Notice) Message() string {
 		return "a record was skipped; to keep such records, give the reason the policy DeadLetter"
 	case n.Policy == task.Skip:
 		return "more records were skipped"
+	case n.First && n.Reason == wire.Late:
+		return "a record became a dead letter; it came too late, so sending it back helps only if its error says so; " +
+			"to count such records, allow more disorder in the source's watermark or more lateness in the step"
 	case n.First:
 		return "a record became a dead letter; mend the cause, then send it back with panestream dead-letters"
 	}
