@@ -133,6 +133,7 @@ func (c *Commit) writeChangelogs(t *Task, emit func(*wire.Output)) {
 		t.logInput(in)
 	}
 	t.logReturns()
+	t.logPlacement()
 	out := wire.Output{Partition: t.partition, Timestamp: c.now, Changelog: true}
 	w := changelog.Writer{Emit: func(key, value []byte) {
 		out.Key, out.Value = key, value

@@ -79,8 +79,10 @@ type machine struct {
 	sites     []*flow.Site
 	barriers  []*barrier
 	fillings  []filling // downstream first
-	placement Placement
-	respells  bool // its sources may encode keys again
+	respells  bool      // its sources may encode keys again
+
+	placement        Placement
+	placementChanged bool // since it was last logged
 }
 
 func (t *Task) assemble(now int64) error {

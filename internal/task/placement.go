@@ -92,9 +92,15 @@ func (t *Task) noteMoved(topic string, change func(*Moved)) {
 	if change(&moved); t.placement.Sources == nil {
 		t.placement.Sources = map[string]Moved{}
 	}
-	t.placement.Sources[topic] = moved
-	logged, _ := t.log.Edit(nil, []byte(placementKey))
-	*logged = shape.Encode(t.placement)
+	t.placement.Sources[topic], t.placementChanged, t.dirty = moved, true, true
+}
+
+// logPlacement encodes it once for each commit, since in a drain every record may change it.
+func (t *Task) logPlacement() {
+	if t.placementChanged {
+		logged, _ := t.log.Edit(nil, []byte(placementKey))
+		*logged, t.placementChanged = shape.Encode(t.placement), false
+	}
 }
 
 // sifted is the inlet of a source that has grown. It passes over the records that are for the tasks of another layout.
