@@ -86,7 +86,7 @@ func (d *deadLetters) list(ctx context.Context, c *console, k *cluster) error {
 	if err != nil {
 		return err
 	}
-	post := &post{cluster: k, console: c, letters: topic, receipts: receiptsTopic(d.appID), provided: map[string]int32{}}
+	post := &post{cluster: k, console: c, letters: topic, receipts: plan.ReceiptsTopic(d.appID), provided: map[string]int32{}}
 	if d.sendBack {
 		// First, so that a run that is still under way can add no receipt after they are read.
 		if err := post.open(ctx); err != nil {

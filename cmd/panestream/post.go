@@ -18,10 +18,6 @@ import (
 	"github.com/panestream/panestream/internal/plan"
 )
 
-// receiptsTopic holds a record for each dead letter that was sent back. A group's
-// offsets would not do: they expire, and cannot tell which letters a filter passed over.
-func receiptsTopic(appID string) string { return plan.DeadLetterTopic(appID) + "-sent" }
-
 // defaultMaxMessageBytes stands in for a topic's limit if that cannot be read.
 const defaultMaxMessageBytes = 1048588
 

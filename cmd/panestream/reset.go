@@ -103,8 +103,8 @@ func (r *reset) plan(ctx context.Context, k *cluster, app *application) (resetPl
 	p := resetPlan{AppID: app.id, Delete: append([]string{}, app.internal...)}
 	if r.keepDeadLetters {
 		p.Delete = slices.DeleteFunc(p.Delete, func(topic string) bool { return topic == plan.DeadLetterTopic(app.id) })
-	} else if _, err := k.topic(ctx, receiptsTopic(app.id)); err == nil {
-		p.Delete = append(p.Delete, receiptsTopic(app.id))
+	} else if _, err := k.topic(ctx, plan.ReceiptsTopic(app.id)); err == nil {
+		p.Delete = append(p.Delete, plan.ReceiptsTopic(app.id))
 	}
 	if r.stateDir != "" {
 		p.Remove = filepath.Join(r.stateDir, app.id)

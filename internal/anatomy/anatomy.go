@@ -107,7 +107,7 @@ func (a *Anatomy) Present() (tables []*Table) {
 	all := changelog.AppendTable(nil, "")[:1]
 	for from := all; ; {
 		var name []byte
-		must(a.replica.Scan(from, wire.Successor(all), func(key, _ []byte) bool {
+		fault.Must(a.replica.Scan(from, wire.Successor(all), func(key, _ []byte) bool {
 			table, _, _ := parse(key)
 			name = append([]byte{}, table...)
 			return false
@@ -143,11 +143,11 @@ func (a *Anatomy) Each(t *Table, visit func(*Entry)) {
 
 func (a *Anatomy) scan(t *Table, prefix []byte, visit func(*Entry)) {
 	e := Entry{Table: t}
-	must(a.replica.Scan(prefix, wire.Successor(prefix), func(key, record []byte) bool {
+	fault.Must(a.replica.Scan(prefix, wire.Successor(prefix), func(key, record []byte) bool {
 		var err error
 		_, e.Group, e.Member = parse(key)
 		e.Value, _, err = changelog.ReadValue(a.replica, key, record)
-		must(err)
+		fault.Must(err)
 		visit(&e)
 		return true
 	}))
@@ -156,13 +156,7 @@ func (a *Anatomy) scan(t *Table, prefix []byte, visit func(*Entry)) {
 func parse(key []byte) (table, group, member []byte) {
 	table, group, member, ok := changelog.ParseKey(key)
 	if !ok {
-		must(wire.ErrCorrupt)
+		fault.Halt(wire.ErrCorrupt)
 	}
 	return table, group, member
-}
-
-func must(err error) {
-	if err != nil {
-		fault.Halt(err)
-	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/panestream/panestream/changelog"
 	"github.com/panestream/panestream/internal/aggregation"
+	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/sorted"
@@ -43,7 +44,7 @@ func (a *Anatomy) hold(tables []string) {
 		h, steps := holding{table: name}, strings.Split(name, ".")
 		for _, step := range steps[:len(steps)-1] {
 			position, err := strconv.ParseUint(step, 10, 16)
-			must(err)
+			fault.Must(err)
 			h.path = append(h.path, int(position))
 		}
 		a.list(name, "kept values")
@@ -80,7 +81,7 @@ func (a *Anatomy) Relink(e *Entry, link func(Link) int64) (value []byte) {
 	case e.Form == aggregation.FrameForm:
 		value, err = aggregation.RelinkFrame(value, into(queues))
 	}
-	if must(err); e.Form == 0 || len(a.holdings) == 0 {
+	if fault.Must(err); e.Form == 0 || len(a.holdings) == 0 {
 		return value
 	}
 	return a.Accumulators(e.Form, value, func(s aggregation.Stored) {
@@ -90,7 +91,7 @@ func (a *Anatomy) Relink(e *Entry, link func(Link) int64) (value []byte) {
 				relink = sorted.Relink
 			}
 			*s.Accumulator, err = aggregation.RewritePart(*s.Accumulator, h.path, func(part []byte) ([]byte, error) { return relink(part, into(h.table)) })
-			must(err)
+			fault.Must(err)
 		}
 	})
 }
@@ -98,7 +99,7 @@ func (a *Anatomy) Relink(e *Entry, link func(Link) int64) (value []byte) {
 // Accumulators visits those in an entry's value, and returns it with any that were replaced.
 func (a *Anatomy) Accumulators(form aggregation.Form, value []byte, visit func(aggregation.Stored)) []byte {
 	value, err := a.entries.Rewrite(form, value, visit)
-	must(err)
+	fault.Must(err)
 	return value
 }
 
@@ -125,10 +126,10 @@ func (l Link) start() Entry {
 // get returns the value of an entry that must be there.
 func (a *Anatomy) get(key []byte) []byte {
 	record, err := a.replica.Get(key)
-	if must(err); record == nil {
-		must(fmt.Errorf("%w: an entry is missing that another needs", wire.ErrCorrupt))
+	if fault.Must(err); record == nil {
+		fault.Halt(fmt.Errorf("%w: an entry is missing that another needs", wire.ErrCorrupt))
 	}
 	value, _, err := changelog.ReadValue(a.replica, key, record)
-	must(err)
+	fault.Must(err)
 	return value
 }

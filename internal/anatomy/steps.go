@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/panestream/panestream/internal/aggregation"
+	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 )
@@ -49,7 +50,7 @@ func inMemberAfter(skip func(*wire.Reader)) func(*Entry) []byte {
 	return func(e *Entry) []byte {
 		r := wire.Reader{Rest: e.Member}
 		skip(&r)
-		must(r.Err())
+		fault.Must(r.Err())
 		return r.Rest
 	}
 }
@@ -136,7 +137,7 @@ func (a *Anatomy) asOf(*shape.Shape) {
 	a.number(Number{Rule: LastID, Table: "p"}, leastTime, watermark, Number{Rule: Greatest})
 	inParcel := func(e *Entry) []byte {
 		var p wire.Parcel
-		must(p.Parse(e.Value))
+		fault.Must(p.Parse(e.Value))
 		return p.Key
 	}
 	a.table(Table{Name: "p", About: "waiting records", Timed: true, Of: "p", key: inParcel})
@@ -152,7 +153,7 @@ func (a *Anatomy) processor(*shape.Shape) {
 	a.timers("x", "expiries", func(e *Entry) []byte {
 		r := wire.Reader{Rest: afterName(e)}
 		key := r.Bytes()
-		must(r.Err())
+		fault.Must(r.Err())
 		return key
 	})
 	a.table(Table{Name: shape.StatesTable, About: "declarations", Scope: Shared})
@@ -183,7 +184,7 @@ func (a *Anatomy) rowWindows(*shape.Shape) {
 	holder := func(value []byte) []byte {
 		r := wire.Reader{Rest: value}
 		_, _ = r.Int(), r.Int() // its window
-		must(r.Err())
+		fault.Must(r.Err())
 		return r.Rest
 	}
 	a.keyed("w", "windows of rows", func(e *Entry) []byte { return holder(e.Value) })

@@ -2,6 +2,7 @@ package anatomy
 
 import (
 	"github.com/panestream/panestream/internal/aggregation"
+	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/operator"
 	"github.com/panestream/panestream/internal/sorted"
 	"github.com/panestream/panestream/internal/wire"
@@ -40,11 +41,11 @@ func (a *Anatomy) weigher(size *Size) func(Link) int64 {
 // Windows visits those of an entry, each with the bytes of its accumulator and of the values that it keeps.
 func (a *Anatomy) Windows(e *Entry, visit func(w aggregation.StoredWindow, bytes int64)) {
 	windows, err := a.entries.Windows(e.Form, e.Value)
-	must(err)
+	fault.Must(err)
 	if e.Form == aggregation.CellForm {
 		var ok bool
 		if windows[0].Window, ok = aggregation.CellWindow(e.Group); !ok {
-			must(wire.ErrCorrupt)
+			fault.Halt(wire.ErrCorrupt)
 		}
 	}
 	for _, w := range windows {
@@ -58,7 +59,7 @@ func (a *Anatomy) Windows(e *Entry, visit func(w aggregation.StoredWindow, bytes
 			_, err := aggregation.RewritePart(w.Accumulator, h.path, func(part []byte) ([]byte, error) {
 				return relink(part, func(id int64) int64 { return weigh(Link{table, id}) })
 			})
-			must(err)
+			fault.Must(err)
 		}
 		visit(w, size.Bytes)
 	}

@@ -27,6 +27,13 @@ func Reject(reason wire.Reason, err error) { panic(Rejection{Reason: reason, Err
 // Halt fails the task.
 func Halt(err error) { panic(Fatal{err}) }
 
+// Must fails the task if there is an error.
+func Must(err error) {
+	if err != nil {
+		Halt(err)
+	}
+}
+
 // Catch runs f, and returns the error of a fault that it raised.
 func Catch(f func()) (err error) {
 	defer func() {

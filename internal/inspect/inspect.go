@@ -51,9 +51,9 @@ func Open(task int32, replica changelog.Replica) (*State, error) {
 func (s *State) Size() (size anatomy.Size, _ error) {
 	entries := changelog.AppendTable(nil, "")[:1]
 	err := fault.Catch(func() {
-		must(s.replica.Scan(entries, wire.Successor(entries), func(key, record []byte) bool {
+		fault.Must(s.replica.Scan(entries, wire.Successor(entries), func(key, record []byte) bool {
 			value, _, err := changelog.ReadValue(s.replica, key, record)
-			must(err)
+			fault.Must(err)
 			size.Add(anatomy.Size{Entries: 1, Bytes: int64(len(key) + len(value))})
 			return true
 		}))
@@ -73,7 +73,7 @@ func (s *State) eachKeyed(visit func(*anatomy.Anatomy, *anatomy.Entry)) {
 		}
 		a.Each(table, func(e *anatomy.Entry) {
 			if e.Timed && len(e.Group) < timeBytes {
-				must(fmt.Errorf("%w: one of its %s has no time", wire.ErrCorrupt, e.About))
+				fault.Halt(fmt.Errorf("%w: one of its %s has no time", wire.ErrCorrupt, e.About))
 			}
 			visit(a, e)
 		})
@@ -101,10 +101,4 @@ func (r *Ranking[T]) add(item T) {
 func (r *Ranking[T]) First() []T {
 	slices.SortStableFunc(r.items, r.compare)
 	return r.items[:min(len(r.items), r.limit)]
-}
-
-func must(err error) {
-	if err != nil {
-		fault.Halt(err)
-	}
 }

@@ -45,7 +45,7 @@ func (s *State) Rank(largest *Ranking[KeySize], sorter Sorter) error {
 			key = binary.BigEndian.AppendUint64(wire.AppendString(append(key[:0], sumPrefix), string(e.Key())), serial)
 			size := a.Weigh(e)
 			value = binary.AppendVarint(binary.AppendVarint(value[:0], size.Entries), size.Bytes)
-			must(sorter.Put(key, value))
+			fault.Must(sorter.Put(key, value))
 		})
 	})
 	if err != nil {

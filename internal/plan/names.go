@@ -12,6 +12,7 @@ const (
 	changelogSuffix   = "-changelog"
 	repartitionSuffix = "-repartition"
 	deadLetterSuffix  = "-dead-letter"
+	receiptsSuffix    = deadLetterSuffix + "-sent"
 	watermarksSuffix  = "_watermarks"
 
 	maxTopicLength = 249
@@ -96,6 +97,10 @@ func IsWatermarkLog(topic string) bool {
 
 // DeadLetterTopic returns the topic of an application's dead letters.
 func DeadLetterTopic(appID string) string { return appID + deadLetterSuffix }
+
+// ReceiptsTopic holds a record for each dead letter that was sent back. A group's
+// offsets would not do: they expire, and cannot tell which letters a filter passed over.
+func ReceiptsTopic(appID string) string { return appID + receiptsSuffix }
 
 // ReturnsPrefix starts the names of the topics through which dead letters go back to the middle of a stage.
 func ReturnsPrefix(appID string) string { return DeadLetterTopic(appID) + "-returns." }

@@ -20,7 +20,7 @@ type Set struct {
 // topics and the internal ones of any application, since it cannot be meant for those.
 func (s *Set) Has(topic string) bool {
 	internal := strings.HasPrefix(topic, "__") || strings.Contains(topic, deadLetterSuffix+"-returns.") ||
-		slices.ContainsFunc([]string{changelogSuffix, repartitionSuffix, deadLetterSuffix, deadLetterSuffix + "-sent"},
+		slices.ContainsFunc([]string{changelogSuffix, repartitionSuffix, deadLetterSuffix, receiptsSuffix},
 			func(suffix string) bool { return strings.HasSuffix(topic, suffix) })
 	return slices.Contains(s.Topics, topic) || s.Pattern != nil && !internal && s.Pattern.MatchString(topic)
 }

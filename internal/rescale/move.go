@@ -115,9 +115,7 @@ type part struct {
 func readPart(p *plan.Plan, step *plan.Step, replica func(wire.Partition) changelog.Replica, origin int32) part {
 	from := replica(wire.Partition{Topic: p.Changelog(step.Name), Index: origin})
 	stored, err := step.Inspect(from)
-	if err != nil {
-		fault.Halt(err)
-	}
+	fault.Must(err)
 	return part{stored, anatomy.Of(stored.Shape, from)}
 }
 

@@ -55,7 +55,7 @@ func Provision(p *plan.Plan, policy TopicPolicy, replicas int) *provision.List {
 	}, optional, []provision.ACL{
 		{Resource: "topic", Name: plan.ReturnsPrefix(p.AppID), Prefixed: true, Operations: []string{"Read"}, Without: "results that are sent back from the dead letters are not seen"},
 	})
-	l.Notes = append(l.Notes, "The command that sends dead letters back creates "+p.DeadLetter+"-sent, and topics that start with "+plan.ReturnsPrefix(p.AppID))
+	l.Notes = append(l.Notes, "The command that sends dead letters back creates "+plan.ReceiptsTopic(p.AppID)+", and topics that start with "+plan.ReturnsPrefix(p.AppID))
 	if slices.ContainsFunc(p.Stages, choosesTopics) {
 		l.Notes = append(l.Notes, "A sink chooses its topic for each record. Grant Write on each topic that it may choose.")
 	}

@@ -39,9 +39,7 @@ func (t *Task) planFilling(step *plan.Step, st *state, sites map[*plan.Step]*flo
 		st.Feeds[name] = feed
 	}
 	rows, err := table.Standing(st.replica, nil, 1)
-	if err != nil {
-		fault.Halt(err)
-	}
+	fault.Must(err)
 	for _, feed := range p.Feeds(step) {
 		progress, known := before[feed.Name]
 		switch {
@@ -60,9 +58,7 @@ func (t *Task) planFilling(step *plan.Step, st *state, sites map[*plan.Step]*flo
 		st.Feeds[feed.Name] = progress
 	}
 	fills, err := p.Fills(step, func(f plan.Feed) (string, bool) { return string(st.Feeds[f.Name].From), !st.Feeds[f.Name].Filled })
-	if err != nil {
-		fault.Halt(err)
-	}
+	fault.Must(err)
 	f := filling{table: st}
 	for _, fill := range fills {
 		if fill.Shared && t.ctx.HasStrandedRefusals() {
@@ -96,9 +92,7 @@ func (t *Task) giveRows() bool {
 		f := t.fillings[0]
 		from := slices.MinFunc(f.edges, func(a, b fillEdge) int { return bytes.Compare(f.from(a), f.from(b)) })
 		rows, err := table.Standing(f.table.replica, f.from(from), rowsAtOnce)
-		if err != nil {
-			fault.Halt(err)
-		}
+		fault.Must(err)
 		t.worked, f.table.recordChanged = true, true
 		for i := 0; i < len(rows) && (i == 0 || !t.set.mustCommit() && !t.blocked()); i++ {
 			t.budget--

@@ -71,7 +71,7 @@ func (t *Task) revise(key string, revise func(before []byte) ([]byte, error)) (b
 		before = *logged
 	}
 	after, err := revise(before)
-	if must(err); !bytes.Equal(before, after) {
+	if fault.Must(err); !bytes.Equal(before, after) {
 		logged, _ := t.log.Edit(nil, []byte(key))
 		*logged = after
 	}
@@ -83,9 +83,7 @@ func (t *Task) revise(key string, revise func(before []byte) ([]byte, error)) (b
 func (t *Task) checkRoutes(step *plan.Step, store *windowstore.Store) {
 	store.Annotate(func(before []byte) []byte {
 		after, err := plan.RerouteStep(step, before, t.set.cfg.Layout.Tasks[t.stage.Name])
-		if err != nil {
-			fault.Halt(err)
-		}
+		fault.Must(err)
 		return after
 	})
 }
@@ -94,9 +92,7 @@ func (t *Task) checkRoutes(step *plan.Step, store *windowstore.Store) {
 // has committed, from a replica of its watermark log. It fails by package fault.
 func ReadLog(stage *plan.Stage, replica changelog.Replica) (positions map[string]int64, watermark int64) {
 	store, err := windowstore.Open(stage.Name+"_watermarks", logShape.Label(), replica, &budget.Account{Pool: &budget.Pool{}})
-	if err != nil {
-		fault.Halt(err)
-	}
+	fault.Must(err)
 	log := windowstore.NewTable(store, logTable, codec.Bytes, false)
 	positions, watermark = map[string]int64{}, wire.EndOfTime
 	for _, in := range stage.Inputs {

@@ -57,8 +57,8 @@ func Unread(watermark int64) LoggedInput {
 func LoadLog(replica changelog.Replica) *Log {
 	l := &Log{Inputs: map[string]LoggedInput{}, Settings: map[string][]byte{}, Counts: map[string]int32{}}
 	_, err := changelog.ReadHeader(replica)
-	must(err)
-	must(replica.Scan([]byte{1}, []byte{0xff}, func(key, record []byte) bool {
+	fault.Must(err)
+	fault.Must(replica.Scan([]byte{1}, []byte{0xff}, func(key, record []byte) bool {
 		if topic, ok := bytes.CutPrefix(key, []byte(TopicIDLayout)); ok {
 			if in, read := l.Inputs[string(topic)]; read { // entries sort first
 				in.topicID = bytes.Clone(record)
@@ -68,7 +68,7 @@ func LoadLog(replica changelog.Replica) *Log {
 			l.Counts[string(topic)] = DecodeCount(record)
 		} else if table, group, member, ok := changelog.ParseKey(key); ok {
 			value, _, err := changelog.ReadValue(replica, key, record)
-			must(err)
+			fault.Must(err)
 			l.take(string(table), string(group), string(member), bytes.Clone(value))
 		}
 		return true
@@ -91,7 +91,7 @@ func (l *Log) take(table, group, member string, value []byte) {
 		r := wire.Reader{Rest: value}
 		l.Inputs[member], err = LoggedInput{Position: r.Int(), Watermark: r.Int(), inlet: r.Rest}, r.Err()
 	}
-	must(err)
+	fault.Must(err)
 }
 
 // Returns returns the position in a returns topic.
@@ -135,10 +135,4 @@ func (l *Log) Write(w *changelog.Writer) {
 	}
 	flow.PutStoredRefusals(l.Refusals, put)
 	w.Header(header.Append(nil))
-}
-
-func must(err error) {
-	if err != nil {
-		fault.Halt(err)
-	}
 }

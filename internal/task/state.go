@@ -7,6 +7,7 @@ import (
 
 	"github.com/panestream/panestream/changelog"
 	"github.com/panestream/panestream/internal/budget"
+	"github.com/panestream/panestream/internal/fault"
 	"github.com/panestream/panestream/internal/finding"
 	"github.com/panestream/panestream/internal/flow"
 	"github.com/panestream/panestream/internal/plan"
@@ -38,9 +39,9 @@ func (t *Task) openState(step *plan.Step, topic string) *state {
 	st.replica = t.set.cfg.Replica(wire.Partition{Topic: topic, Index: t.partition})
 	var err error
 	st.Stored, err = step.Inspect(st.replica)
-	must(err)
+	fault.Must(err)
 	st.store, err = st.Open(step.Name, st.replica, &st.account)
-	must(err)
+	fault.Must(err)
 	t.warnOfTypes(step.Name, st.Notes)
 	st.written, t.states = st.Header != nil, append(t.states, st)
 	return st
