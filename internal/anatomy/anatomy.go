@@ -47,7 +47,10 @@ type Table struct {
 	Scope Scope
 	// Timed says that a group starts with the time at which the entry is due.
 	Timed bool
-	Form  aggregation.Form // or 0 if it has no accumulator
+	// Wakes says that they are timers, and not records that wait under their times. OnClock says that those go by
+	// the clock, and Named that a member starts with the name of the timer, or of the state that expires.
+	Wakes, OnClock, Named bool
+	Form                  aggregation.Form // or 0 if it has no accumulator
 	// Of is the table that a Tally counts or, if its groups end in a serial number, the one whose Number gives those.
 	Of string
 

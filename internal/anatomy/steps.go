@@ -33,6 +33,10 @@ func (a *Anatomy) keyed(name, about string, key func(*Entry) []byte) {
 }
 
 func (a *Anatomy) timers(name, about string, key func(*Entry) []byte) {
+	a.table(Table{Name: name, About: about, Timed: true, Wakes: true, key: key})
+}
+
+func (a *Anatomy) waiting(name, about string, key func(*Entry) []byte) {
 	a.table(Table{Name: name, About: about, Timed: true, key: key})
 }
 
@@ -78,11 +82,11 @@ func (a *Anatomy) windows(s *shape.Shape) {
 	a.timers("t", "timers", inMember)
 	a.timers("x", "expiries", inMember)
 	a.timers("e", "empty windows to come", inMember)
-	a.timers("d", "clock timers", inMemberAfter(func(r *wire.Reader) {
+	a.table(Table{Name: "d", About: "clock timers", Timed: true, Wakes: true, OnClock: true, key: inMemberAfter(func(r *wire.Reader) {
 		for range 16 { // the window
 			r.Byte()
 		}
-	}))
+	})})
 	a.keyed("i", "index for signals", inGroup)
 	a.unfinished("s", "closed")
 }
@@ -126,9 +130,9 @@ func (a *Anatomy) subscribers(*shape.Shape) {
 func (a *Anatomy) streams(*shape.Shape) {
 	a.number(watermark, leastTime, restarted, restarted, restarted)
 	for name, side := range map[string]string{"l": "left", "r": "right"} {
-		a.timers(name, side+" records", inMember)
-		a.timers(name+"c", "more "+side+" records", inMemberAfter(func(r *wire.Reader) { r.Uint() }))
-		a.timers(name+"w", "unmatched "+side+" records", inMember)
+		a.waiting(name, side+" records", inMember)
+		a.waiting(name+"c", "more "+side+" records", inMemberAfter(func(r *wire.Reader) { r.Uint() }))
+		a.waiting(name+"w", "unmatched "+side+" records", inMember)
 	}
 	a.unfinished("q")
 }
@@ -148,14 +152,14 @@ func (a *Anatomy) processor(*shape.Shape) {
 	a.number(watermark, lastTime)
 	a.list("b", "items of lists")
 	afterName := inMemberAfter(func(r *wire.Reader) { r.Bytes() })
-	a.timers("e", "event-time timers", afterName)
-	a.timers("c", "clock timers", afterName)
-	a.timers("x", "expiries", func(e *Entry) []byte {
+	a.table(Table{Name: "e", About: "event-time timers", Timed: true, Wakes: true, Named: true, key: afterName})
+	a.table(Table{Name: "c", About: "clock timers", Timed: true, Wakes: true, OnClock: true, Named: true, key: afterName})
+	a.table(Table{Name: "x", About: "expiries", Timed: true, Wakes: true, Named: true, key: func(e *Entry) []byte {
 		r := wire.Reader{Rest: afterName(e)}
 		key := r.Bytes()
 		fault.Must(r.Err())
 		return key
-	})
+	}})
 	a.table(Table{Name: shape.StatesTable, About: "declarations", Scope: Shared})
 	a.table(Table{Name: "l", About: "declarations", Scope: Shared})
 	a.unfinished("o", "k", "p", "t") // the end of a batch

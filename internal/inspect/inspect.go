@@ -9,6 +9,7 @@ import (
 	"github.com/panestream/panestream/changelog"
 	"github.com/panestream/panestream/internal/anatomy"
 	"github.com/panestream/panestream/internal/fault"
+	"github.com/panestream/panestream/internal/plan"
 	"github.com/panestream/panestream/internal/shape"
 	"github.com/panestream/panestream/internal/wire"
 )
@@ -27,24 +28,13 @@ type State struct {
 // Open reads what a replica says of itself.
 func Open(task int32, replica changelog.Replica) (*State, error) {
 	s := &State{Task: task, replica: replica}
-	data, err := changelog.ReadHeader(replica)
-	if err != nil || data == nil {
+	header, err := plan.ReadStoredHeader(replica)
+	if err != nil || header == nil {
 		return s, err
 	}
-	header, err := wire.ParseStoreHeader(data)
-	if err != nil {
-		return nil, err
-	}
-	s.Label = header.Label
-	if data, err = replica.Get([]byte(shape.RecordKey)); err != nil || data == nil {
-		return s, err
-	}
-	record, err := shape.Decode[shape.Record]("a step's shape", data)
-	if err != nil {
-		return nil, err
-	}
-	s.Shape = record.Shape
-	return s, s.Shape.Check()
+	record, _, err := plan.ReadStoredRecord(replica)
+	s.Label, s.Shape = header.Label, record.Shape
+	return s, err
 }
 
 // Size counts every entry, even those that are no key's.

@@ -71,8 +71,8 @@ func (s *State) Key(key []byte, limit int) (*Key, error) {
 			size := a.Weigh(e)
 			k.Add(size)
 			k.Parts[len(k.Parts)-1].Add(size)
-			if t, ok := timerOf(s.Shape.Kind, e); ok {
-				k.Timers.add(t)
+			if e.Wakes {
+				k.Timers.add(timerOf(e))
 			}
 			if s.Shape.Kind == shape.Windowed && e.Form != 0 {
 				a.Windows(e, func(w aggregation.StoredWindow, size int64) { k.Windows.add(windowOf(s.Shape, e.Form, w, size)) })
@@ -96,14 +96,10 @@ func windowOf(s *shape.Shape, form aggregation.Form, stored aggregation.StoredWi
 	return w
 }
 
-// timerOf tells timers from the records that wait under their times.
-func timerOf(kind shape.Kind, e *anatomy.Entry) (t Timer, ok bool) {
-	if !e.Timed || kind == shape.StreamJoin || kind == shape.AsOfJoin || kind == shape.Rolling && e.Name == "W" {
-		return t, false
-	}
-	t = Timer{At: wire.Time(e.Group), About: e.About, Clock: kind == shape.Windowed && e.Name == "d" || kind == shape.Processor && e.Name == "c"}
-	if kind == shape.Processor {
+func timerOf(e *anatomy.Entry) Timer {
+	t := Timer{At: wire.Time(e.Group), About: e.About, Clock: e.OnClock}
+	if e.Named {
 		t.Name = string((&wire.Reader{Rest: e.Member}).Bytes())
 	}
-	return t, true
+	return t
 }

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 
@@ -28,17 +29,9 @@ func (s *Step) Inspect(replica changelog.Replica) (Stored, error) {
 	if err != nil || found.Header == nil {
 		return found, err
 	}
-	recorded, err := replica.Get([]byte(shape.RecordKey))
-	if err != nil || recorded == nil {
+	record, recorded, err := ReadStoredRecord(replica)
+	if found.Recorded = recorded; err != nil || recorded == nil {
 		return found, s.blame(err, shape.CompareLabel(found.Header.Label, found.Shape))
-	}
-	found.Recorded = append([]byte{}, recorded...)
-	record, err := shape.Decode[shape.Record]("a step's shape", recorded)
-	if err == nil {
-		err = record.Shape.Check()
-	}
-	if err != nil {
-		return found, s.blame(err, shape.Verdict{})
 	}
 	// Only what has been written can be misread.
 	written := record.Shape.Without(func(state string) bool {
@@ -56,21 +49,40 @@ func (s *Step) Inspect(replica changelog.Replica) (Stored, error) {
 
 func (s *Step) readHeader(replica changelog.Replica) (Stored, error) {
 	found := Stored{Record: shape.Record{Shape: s.Shape}}
-	data, err := changelog.ReadHeader(replica)
-	if err != nil || data == nil {
+	header, err := ReadStoredHeader(replica)
+	if found.Header = header; err != nil || header == nil {
 		return found, s.blame(err, shape.Verdict{})
 	}
-	header, err := wire.ParseStoreHeader(data)
-	found.Header = &header
 	for _, layout := range s.OtherLayouts {
 		if strings.HasSuffix(header.Label, "; "+string(layout)) {
 			found.Shape = s.Shape.In(layout)
 		}
 	}
-	if err == nil && !strings.HasSuffix(header.Label, string(found.Shape.Layout)) {
+	if !strings.HasSuffix(header.Label, string(found.Shape.Layout)) {
 		return found, s.blame(nil, shape.CompareLabel(header.Label, found.Shape))
 	}
-	return found, s.blame(err, shape.Verdict{})
+	return found, nil
+}
+
+// ReadStoredHeader returns a replica's header, or nil if nothing has been stored.
+func ReadStoredHeader(replica changelog.Replica) (header *wire.StoreHeader, _ error) {
+	data, err := changelog.ReadHeader(replica)
+	if err == nil && data != nil {
+		header = new(wire.StoreHeader)
+		*header, err = wire.ParseStoreHeader(data)
+	}
+	return header, err
+}
+
+// ReadStoredRecord returns the record of a replica's shape, and a copy of its bytes. The first release's state has none.
+func ReadStoredRecord(replica changelog.Replica) (record shape.Record, recorded []byte, err error) {
+	if recorded, err = replica.Get([]byte(shape.RecordKey)); err != nil || recorded == nil {
+		return record, nil, err
+	}
+	if record, err = shape.Decode[shape.Record]("a step's shape", recorded); err == nil {
+		err = record.Shape.Check()
+	}
+	return record, bytes.Clone(recorded), err
 }
 
 func (s *Step) blame(err error, v shape.Verdict) error {
