@@ -41,12 +41,13 @@ func TestOneOfAStagesTopicsGrowsAndItsKeysStayInOrder(t *testing.T) {
 				return b
 			}
 			want, written := map[string][]string{}, 0
-			write := func(topic string, partitions int) {
+			// Each key has one producer, which knows one of the counts.
+			write := func(topic string, known ...int) {
 				var records []*kgo.Record
 				for n := range 200 {
 					written++
 					key, value := topic+strconv.Itoa(n%20), strconv.Itoa(written)
-					records, want[key] = append(records, kafkatest.Record(topic, int32(byMurmur(key, partitions)), key, value, second(written))), append(want[key], value)
+					records, want[key] = append(records, kafkatest.Record(topic, int32(byMurmur(key, known[n%len(known)])), key, value, second(written))), append(want[key], value)
 				}
 				(&tally{world: w}).produce(records)
 			}
@@ -63,6 +64,7 @@ func TestOneOfAStagesTopicsGrowsAndItsKeysStayInOrder(t *testing.T) {
 
 			write(narrow, 2)
 			w.grow(narrow, c.to)
+			write(narrow, 2, c.to)
 			write(narrow, c.to)
 			write(wide, 4)
 			w.run(copying()).fails(panestream.ErrPartitions, narrow+" has grown from 2 partitions to "+strconv.Itoa(c.to), "Rescale")
@@ -74,6 +76,7 @@ func TestOneOfAStagesTopicsGrowsAndItsKeysStayInOrder(t *testing.T) {
 			// The rescale has passed the counts on.
 			write(wide, 4)
 			w.grow(wide, 6)
+			write(wide, 6, 4)
 			write(wide, 6)
 			w.run(copying()).fails(panestream.ErrPartitions, wide+" has grown from 4 partitions to 6")
 			rescale()
