@@ -62,8 +62,8 @@ func byBid(a, b Event) int {
 
 // categoryPrices is q4: the mean winning price in each category.
 func categoryPrices(j job) {
-	bids := topology.Window(j.validOffers(), window.Global(), window.When(window.Every(time.Second)), window.Retracting)
-	winners := keyOffers(topology.Aggregate(bids, "winners", topology.MaxBy(offerCodec, byOffer)), "categories", func(o offer) int64 { return o.Category })
+	valid := topology.Window(j.validOffers(), window.Global(), window.When(window.Every(time.Second)), window.Retracting)
+	winners := keyOffers(topology.Aggregate(valid, "winners", topology.MaxBy(offerCodec, byOffer)), "categories", func(o offer) int64 { return o.Category })
 	means := topology.Aggregate(eachSecond(winners), "means", topology.Mean(offer.price))
 	topology.Map(means, func(category int64, mean float64) any { return meanRow{category, int64(mean)} }).To(j.results(rowsOf[meanRow]()), topology.BareKeys())
 }

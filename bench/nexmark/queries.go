@@ -70,13 +70,13 @@ func read[V any](j job, columns codec.Codec[V]) topology.Stream[int64, V] {
 	return topology.From(j.builder, topology.NewTopic(j.topics.Events, codec.Int64, columns), watermark.Bounded(Disorder))
 }
 
-func people(in events) events {
-	return in.Filter(func(_ int64, e Event) bool { return e.Person != nil })
-}
-func auctions(in events) events {
-	return in.Filter(func(_ int64, e Event) bool { return e.Auction != nil })
-}
-func bids(in events) events { return in.Filter(func(_ int64, e Event) bool { return e.Bid != nil }) }
+func people(in events) events   { return in.Filter(isPerson) }
+func auctions(in events) events { return in.Filter(isAuction) }
+func bids(in events) events     { return in.Filter(isBid) }
+
+func isPerson(_ int64, e Event) bool  { return e.Person != nil }
+func isAuction(_ int64, e Event) bool { return e.Auction != nil }
+func isBid(_ int64, e Event) bool     { return e.Bid != nil }
 
 func (j job) figures() topology.Stream[int64, figures] { return read(j, codec.JSON[figures]()) }
 

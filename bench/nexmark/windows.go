@@ -31,10 +31,11 @@ func hotter(a, b hot) hot {
 // hotItems is q5: every two seconds, the auctions with the most bids in the last ten.
 func hotItems(j job) {
 	const step = 2 * time.Second
-	counts := topology.Aggregate(topology.Window(keyOffers(bidOffers(j.figures()), "bids", offer.auction), window.Sliding(period, step)), "counts", topology.Count[offer]())
-	together := keyOffers(topology.Map(counts, func(auction, n int64) offer { return offer{Auction: auction, Bids: n} }), "all", func(offer) int64 { return 0 })
+	byAuction := keyOffers(bidOffers(j.figures()), "bids", offer.auction)
+	counts := topology.Aggregate(topology.Window(byAuction, window.Sliding(period, step)), "counts", topology.Count[offer]())
+	each := keyOffers(topology.Map(counts, func(auction, n int64) offer { return offer{Auction: auction, Bids: n} }), "all", func(offer) int64 { return 0 })
 	// Each of these windows holds the panes of exactly one sliding window.
-	all := topology.Window(topology.Map(together, func(_ int64, o offer) hot { return hot{o.Bids, []int64{o.Auction}} }), window.Fixed(step))
+	all := topology.Window(topology.Map(each, func(_ int64, o offer) hot { return hot{o.Bids, []int64{o.Auction}} }), window.Fixed(step))
 	topology.FlatMap(topology.Aggregate(all, "hottest", topology.Reduce(codec.JSON[hot](), hotter)), func(_ int64, h hot) (rows []any) {
 		for _, auction := range h.Auctions {
 			rows = append(rows, countRow{auction, h.Bids})
