@@ -124,7 +124,7 @@ type Site struct {
 	// up ahead of a repartition. It changes only at a commit.
 	Careful bool
 
-	// Screen, for a source, rejects the records that a rescale has left without a place. It may be nil.
+	// Screen, for a step that reads a topic, rejects the records that a rescale has left without a place. It may be nil.
 	Screen func(*Meta)
 	// GiveRow is set by a step whose output is a table's changes. It passes a key's row, if it has one, to one of its receivers.
 	GiveRow func(way int, m *Meta)

@@ -46,6 +46,13 @@ func TestSeedsThatOnceFailed(t *testing.T) {
 	}
 }
 
+func TestAJoinBehindATableKeepsItsPromisesThroughARescale(t *testing.T) {
+	const seed = 103560
+	if wrong := check(newScenario(seed, reduction{}), drawStyle(seed)); wrong != "" {
+		t.Error(wrong)
+	}
+}
+
 func TestEncodingsFromBeforeAnEvolutionChangeNoResult(t *testing.T) {
 	for seed, story := range map[uint64]string{
 		2238: "a row that stays as it was", 4427: "equal results set aside in two encodings", 6111: "a rolling aggregate's records of one time",

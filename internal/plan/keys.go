@@ -59,9 +59,10 @@ func (p *Plan) DropsKeyIDs(source *Input) bool {
 }
 
 // JudgesTime returns the stateful steps of its stage for which an input's records can be too late.
+// A table takes a row of any time, and so does a step that looks rows up in it, but a window of its updates does not.
 func (p *Plan) JudgesTime(in *Input) (steps []*Step) {
-	for _, s := range p.after(in.Step, func(e edge) bool { return inStage(e) && !e.to.KeepsRows() }) {
-		if s.Shape != nil && !s.Untimed {
+	for _, s := range p.after(in.Step, func(e edge) bool { return inStage(e) && (e.port == 0 || !e.to.KeyedByFirst) }) {
+		if s.Shape != nil && !s.Untimed && !s.KeepsRows() {
 			steps = append(steps, s)
 		}
 	}

@@ -86,7 +86,39 @@ func (s stage) newLogs() []*task.Log {
 			readers.moveSource(in, old[:readers.before], logs[:readers.after])
 		}
 	}
+	if s.moves {
+		s.noteReached(old, logs)
+	}
 	return logs
+}
+
+// noteReached tells the new tasks how far each repartition had come whose records meet those of a source in a step that judges time.
+func (s stage) noteReached(old, logs []*task.Log) {
+	var judges []*plan.Step
+	for _, in := range s.old.Inputs {
+		if in.Kind == plan.Source {
+			judges = append(judges, s.From.Plan.JudgesTime(in)...)
+		}
+	}
+	reached := map[string]int64{}
+	for _, in := range s.old.Inputs {
+		if in.Kind != plan.Repartition || !slices.ContainsFunc(s.From.Plan.JudgesTime(in), func(step *plan.Step) bool { return slices.Contains(judges, step) }) {
+			continue
+		}
+		furthest := wire.NoTime
+		for _, log := range old {
+			if earlier, ok := log.Placement.Reached[in.Step.Name]; ok {
+				furthest = max(furthest, earlier)
+			}
+			if stood, ok := log.Inputs[in.Topic]; ok {
+				furthest = max(furthest, stood.Watermark)
+			}
+		}
+		reached[in.Step.Name] = furthest
+	}
+	for _, log := range logs {
+		log.Placement.Reached = reached
+	}
 }
 
 // readersOf narrows the stage to the tasks that have a partition of a source. Without state, its sources may differ in their counts and their producers.

@@ -33,6 +33,8 @@ type Placement struct {
 	// Partitioner placed the state. It is empty if that was never moved.
 	Partitioner wire.Partitioner `json:"partitioner,omitempty"`
 	Sources     map[string]Moved `json:"sources,omitempty"` // by topic
+	// Reached has, by the name of a repartition that meets a source with floors, the watermark that it had brought the old tasks.
+	Reached map[string]int64 `json:"reached,omitempty"`
 }
 
 // Moved is what a task knows of its partition of a source that has grown.
@@ -153,10 +155,12 @@ func (s *sifted) Read(r *wire.Record) (int64, flow.Took) {
 	return wire.NoTime, took
 }
 
-// screenOf returns the check of a grown source's records, or nil for any other input.
+// screenOf returns the check of a grown source's records, or of those that meet them, or nil.
 func (t *Task) screenOf(in *input) func(*flow.Meta) {
-	moved, grown := t.placement.Sources[in.partition.Topic]
-	if !grown || t.ctx.TaskOf == nil || in.declared.Kind != plan.Source {
+	if reached, meets := t.placement.Reached[in.declared.Step.Name]; meets && in.declared.Kind == plan.Repartition {
+		return t.screenBeside(in, reached)
+	}
+	if _, grown := t.placement.Sources[in.partition.Topic]; !grown || t.ctx.TaskOf == nil || in.declared.Kind != plan.Source {
 		return nil
 	}
 	beats := t.set.cfg.Plan.BeatsAfter(in.declared.Step)
@@ -168,16 +172,35 @@ func (t *Task) screenOf(in *input) func(*flow.Meta) {
 			fault.Reject(wire.Misplaced, fmt.Errorf("the key is on partition %d of %s, and since the rescale its state is with partition %d, where %s places it; "+
 				"restart any producer that has not seen the new partitions, and send the dead letter back", t.partition, in.partition.Topic, want, t.placement.Partitioner))
 		}
-		if moved.Floors == nil {
+		t.checkFloor(in, m, beats)
+	}
+}
+
+// screenBeside is for a repartition. Its steps go by the lesser of its watermark and the source's, so only a record that is behind both was late.
+func (t *Task) screenBeside(in *input, reached int64) func(*flow.Meta) {
+	beats := t.set.cfg.Plan.BeatsAfter(in.declared.Step)
+	return func(m *flow.Meta) {
+		if m.Key == nil || beats.Next(m.Time) > reached {
 			return
 		}
-		// Once the task's own watermark has reached the floor, the steps judge as they always do.
-		floor := moved.Floors[t.placement.Partitioner.Place(m.Key, int32(len(moved.Floors)))]
-		if floor > in.watermark && beats.Next(m.Time) <= floor {
-			fault.Reject(wire.Late, fmt.Errorf("the event time %s is behind the watermark %s, which the key's task had reached before the rescale; "+
-				"send it back once this task's watermark is there too, if lateness is allowed",
-				wire.FormatTime(m.Time), wire.FormatTime(floor)))
+		for _, source := range t.inputs {
+			t.checkFloor(source, m, beats)
 		}
+	}
+}
+
+// checkFloor fails for a record that is behind the watermark which its key's old task had from a source.
+func (t *Task) checkFloor(source *input, m *flow.Meta, beats flow.Beats) {
+	floors := t.placement.Sources[source.partition.Topic].Floors
+	if floors == nil {
+		return
+	}
+	// Once the task's own watermark has reached the floor, the steps judge as they always do.
+	floor := floors[t.placement.Partitioner.Place(m.Key, int32(len(floors)))]
+	if floor > source.watermark && beats.Next(m.Time) <= floor {
+		fault.Reject(wire.Late, fmt.Errorf("the event time %s is behind the watermark %s, which the key's task had reached before the rescale; "+
+			"send it back once this task's watermark is there too, if lateness is allowed",
+			wire.FormatTime(m.Time), wire.FormatTime(floor)))
 	}
 }
 

@@ -148,6 +148,9 @@ func (in *repartitionReader[V]) Read(r *wire.Record) (int64, flow.Took) {
 	if in.keyForm != nil && in.site.Keys != flow.KeysIgnored {
 		checkForm(in.keyForm, r.Key)
 	}
+	if in.site.Screen != nil {
+		in.site.Screen(m)
+	}
 	if in.site.Resent = e.Resent; e.Records == 0 {
 		in.out(m, in.values.Decode(e.Payload))
 	} else if receive := in.site.Partials[e.Step]; receive != nil {
