@@ -128,6 +128,8 @@ func describeWindows(g *plan.Graph, step *plan.Step, w aggregation.Windows, aggr
 	if k := p.Kind; k.Size > 0 && !w.Signalled {
 		step.Beats = []flow.Beat{{Every: k.Every, Offset: k.Offset + k.Size}, {Every: k.Every, Offset: k.Offset + k.Size + p.Lateness%k.Every}}
 		step.AwaitsBeats = p.Trigger.IgnoresOnTime()
+	} else if k.Global && p.TTL == 0 && p.Mode != triggering.Discarding && !w.Signalled { // no key lapses, so only the end of time matters
+		step.Beats = []flow.Beat{}
 	}
 	if step.Detail = aggregate + "; " + p.Kind.Name; p.Kind.Records == 0 {
 		step.Detail += fmt.Sprintf("; %s; lateness %s; %s", p.Trigger, millis.Format(p.Lateness), p.Mode)

@@ -56,7 +56,7 @@ func (p *Plan) silentBetweenBeats(step *Step) bool {
 	case step.AwaitsBeats:
 		return true
 	case step.Reader != nil:
-		return !step.Broadcasts && p.Combiner(step.Reader) != nil
+		return !step.Broadcasts && p.Combiner(step.Reader) != nil && p.edges[step.Reader][0].to.AwaitsBeats
 	case step.Final || step.Outputs == 0 || !step.passesTime():
 		return false
 	}

@@ -13,6 +13,8 @@ type Integers struct {
 	forest *Forest
 	most   int     // in a node
 	added  []place // by the work at hand
+	// All that the leaf last visited holds is in the set with this root. Repeats tend to come together, and then need no descent.
+	root, leaf *Set
 }
 
 type place struct {
@@ -41,7 +43,17 @@ func NewIntegers(site *flow.Site, store *windowstore.Store, table string) *Integ
 func (g *Integers) Add(s *Set, n int64) *Set {
 	if s == nil {
 		s = &Set{}
+	} else if s == g.root && g.leaf != nil {
+		if _, found := position(g.leaf, n); found {
+			return s
+		}
 	}
+	g.root, g.leaf = nil, nil
+	g.root = g.add(s, n)
+	return g.root
+}
+
+func (g *Integers) add(s *Set, n int64) *Set {
 	root, most := s, g.most
 	if i, found := position(s, n); s.children != nil {
 		var added bool
@@ -83,6 +95,7 @@ func position(s *Set, n int64) (i int, found bool) {
 func (g *Integers) addUnder(parent *Set, i int, n int64) (_ *Set, added bool) {
 	f, id := g.forest, parent.children[i]
 	node := f.node(id)
+	g.leaf = node // the deepest comes last
 	switch at, found := position(node, n); {
 	case found: // what divides two children is in the set too
 		return parent, false
@@ -118,6 +131,7 @@ func halve(s *Set) (left *Set, between int64, right *Set) {
 func (g *Integers) Undo() {
 	last := g.added[len(g.added)-1]
 	last.node.integers = slices.Delete(last.node.integers, last.at, last.at+1)
+	g.root = nil
 	g.Keep()
 }
 
