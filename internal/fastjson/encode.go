@@ -119,7 +119,8 @@ func (e *encoder) text(s string) bool {
 		hex     = "0123456789abcdef"
 		escaped = uint64(1<<' ' - 1 | 1<<'"' | 1<<'&' | 1<<'<' | 1<<'>') // a bit for each such byte below 64
 	)
-	out, from, data := append(e.out, '"'), 0, unsafe.Slice(unsafe.StringData(s), len(s))
+	e.then('"')
+	out, from, data := e.out, 0, unsafe.Slice(unsafe.StringData(s), len(s))
 	for i := safeUntil(data, 0); i < len(s); i = safeUntil(data, i) {
 		r, size := rune(s[i]), 1
 		if r >= utf8.RuneSelf {

@@ -120,8 +120,9 @@ func (s *scanner) text() ([]byte, bool) {
 			if s.at++; len(unescaped) == 0 {
 				return run, true
 			}
-			s.unescaped = append(unescaped, run...)
-			return s.unescaped, true
+			unescaped = append(unescaped, run...)
+			s.unescaped = unescaped
+			return unescaped, true
 		case '\\':
 			r, ok := s.escape()
 			if !ok {

@@ -54,7 +54,8 @@ func (g *Integers) Add(s *Set, n int64) *Set {
 }
 
 func (g *Integers) add(s *Set, n int64) *Set {
-	root, most := s, g.most
+	var root *Set
+	most := g.most
 	if i, found := position(s, n); s.children != nil {
 		var added bool
 		if root, added = g.addUnder(s, i, n); !added {
