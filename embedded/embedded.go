@@ -11,6 +11,7 @@ package embedded
 import (
 	"context"
 	"fmt"
+	"math"
 	"strconv"
 	"sync"
 	"time"
@@ -18,6 +19,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // never is the cleaner's interval. kfake's compaction ignores open transactions,
@@ -61,7 +63,22 @@ func Start(opts ...Option) (*Broker, error) {
 	if err != nil {
 		return nil, fmt.Errorf("start the embedded broker: %w", err)
 	}
+	cluster.ControlKey(kmsg.Fetch.Int16(), limitByPartition)
 	return &Broker{cluster: cluster, addr: cluster.ListenAddrs()[0]}, nil
+}
+
+// limitByPartition applies a fetch's limit to each partition in place of the whole, and leaves the answer to kfake.
+// When the whole is full, kfake does not say which of the last partition's records were aborted, so they would be read as committed.
+func limitByPartition(request kmsg.Request) (_ kmsg.Response, _ error, handled bool) { //nolint:revive,staticcheck // kfake's signature
+	if fetch, ok := request.(*kmsg.FetchRequest); ok {
+		for _, topic := range fetch.Topics {
+			for i := range topic.Partitions {
+				topic.Partitions[i].PartitionMaxBytes = min(topic.Partitions[i].PartitionMaxBytes, fetch.MaxBytes)
+			}
+		}
+		fetch.MaxBytes = math.MaxInt32
+	}
+	return nil, nil, false
 }
 
 // Addr returns the broker's address, such as "127.0.0.1:40213".

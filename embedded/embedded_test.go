@@ -72,3 +72,28 @@ func TestCleanerIsOutOfReach(t *testing.T) {
 		t.Errorf("the cleaner runs every %q ms, want %s", got, want)
 	}
 }
+
+func TestAFullResponseShowsNoAbortedRecord(t *testing.T) {
+	b, ctx := start(t), t.Context()
+	must := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	must(b.CreateTopics(1, "a"))
+	client, err := kgo.NewClient(kgo.SeedBrokers(b.Addr()), kgo.TransactionalID("writer"), kgo.DefaultProduceTopic("a"))
+	must(err)
+	defer client.Close()
+	for _, end := range []kgo.TransactionEndTry{kgo.TryAbort, kgo.TryCommit} {
+		must(client.BeginTransaction())
+		must(client.ProduceSync(ctx, kgo.StringRecord(strconv.FormatBool(bool(end)))).FirstErr())
+		must(client.EndTransaction(ctx, end))
+	}
+	reader, err := kgo.NewClient(kgo.SeedBrokers(b.Addr()), kgo.ConsumeTopics("a"), kgo.FetchIsolationLevel(kgo.ReadCommitted()), kgo.FetchMaxBytes(100))
+	must(err)
+	defer reader.Close()
+	if first := reader.PollRecords(ctx, 1).Records(); len(first) != 1 || string(first[0].Value) != "true" {
+		t.Errorf("the first record is %+v, and not the committed one", first)
+	}
+}
