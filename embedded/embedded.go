@@ -69,7 +69,7 @@ func Start(opts ...Option) (*Broker, error) {
 
 // limitByPartition applies a fetch's limit to each partition in place of the whole, and leaves the answer to kfake.
 // When the whole is full, kfake does not say which of the last partition's records were aborted, so they would be read as committed.
-func limitByPartition(request kmsg.Request) (_ kmsg.Response, _ error, handled bool) { //nolint:revive,staticcheck // kfake's signature
+func limitByPartition(request kmsg.Request) (_ kmsg.Response, _ error, handled bool) { //nolint:revive // kfake's signature
 	if fetch, ok := request.(*kmsg.FetchRequest); ok {
 		for _, topic := range fetch.Topics {
 			for i := range topic.Partitions {
